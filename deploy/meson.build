@@ -16,10 +16,10 @@ install_data('systemd/xylem.sysusers', rename: 'xylem.conf', install_dir: 'lib/s
 # The rest is what the program says of itself, so it cannot drift.
 custom_target(output: 'xylem.schema.json', command: [xylem, 'schema'], capture: true,
               install: true, install_dir: data_dir / 'xylem')
-manual = '../tools/manual'
+manual = 'manual'
 custom_target('manual',
   command: [find_program('python3'), '-B', '-m', 'manual', xylem, '@OUTDIR@'],
-  env: {'PYTHONPATH': meson.project_source_root() / 'tools'},
+  env: {'PYTHONPATH': meson.current_source_dir()},
   depend_files: files(manual / '__main__.py', manual / 'commands.py', manual / 'completion.py', manual / 'pages.py'),
   output: ['man8', 'xylem.yaml.5', 'xylem', '_xylem', 'xylem.fish'],
   install: true,

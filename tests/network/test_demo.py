@@ -22,7 +22,7 @@ def running_demo():
     with (
         tempfile.TemporaryDirectory() as scratch,
         subprocess.Popen(
-            [sys.executable, PROJECT / "tools/demo.py"],
+            [sys.executable, PROJECT / "tests/demo.py"],
             env={**os.environ, "TMPDIR": scratch},
             stdout=subprocess.PIPE,
             text=True,

@@ -64,7 +64,7 @@ def validator():
 
 
 def test_the_reference_of_keys_is_current():
-    assert config_reference.PAGE.read_text() == config_reference.current_page(), "run tools/config_reference.py"
+    assert config_reference.PAGE.read_text() == config_reference.current_page(), "run deploy/config_reference.py"
 
 
 def test_every_config_passes_check_and_the_schema(validator, tmp_path):

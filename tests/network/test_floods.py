@@ -59,7 +59,7 @@ def test_under_every_flood_at_once_a_flow_goes_on_and_a_new_peer_gets_in(network
         floods = {
             kind: pest.spawn(
                 "env",
-                f"PYTHONPATH={PROJECT / 'tools'}",
+                f"PYTHONPATH={PROJECT / 'tests'}",
                 sys.executable,
                 FLOODER,
                 kind,

@@ -1,4 +1,4 @@
-"""What `meson install` gives. tools/package_check.py tries the Debian package, under a real systemd."""
+"""What `meson install` gives. tests/package/check.py tries the Debian package, under a real systemd."""
 
 import json
 import os
@@ -72,7 +72,7 @@ def test_the_data_is_installed_whole(prefix: Path) -> None:
 
 
 def test_the_package_declares_the_libraries_that_run_installs() -> None:
-    listed = run("bash", "-c", 'source "$0"; echo "${product_packages[@]}"', PROJECT / "tools/install.sh").stdout
+    listed = run("bash", "-c", 'source "$0"; echo "${product_packages[@]}"', PROJECT / "deploy/dependencies.sh").stdout
     declared = re.findall(r"^ ([a-z0-9-]+-dev)\b", (PROJECT / "deploy/debian/control").read_text(), re.MULTILINE)
     assert declared == sorted(name for name in listed.split() if name.endswith("-dev"))
 

@@ -11,7 +11,7 @@ from testnet.nodes import PROJECT, XYLEM
 Schema = dict[str, Any]
 
 PAGE = PROJECT / "docs/configuration.md"
-GENERATED = re.compile(r"(?<=<!-- From tools/config_reference.py -->\n).*(?=<!-- End of the generated part -->)", re.S)
+GENERATED = re.compile(r"(?<=<!-- From deploy/config_reference.py -->\n).*(?=<!-- End of the generated part -->)", re.S)
 HEAD = ["| Key | Default | Takes | Meaning |", "|---|---|---|---|"]
 # Each starts at this key, and ends at the next one's.
 CHAPTERS = {

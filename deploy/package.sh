@@ -35,7 +35,7 @@ build_package() {
     local directory=$1 source=$1/source
     rm -rf "$directory"
     mkdir -p "$source"
-    cp -r LICENSE README.md meson.build meson_options.txt common controlplane dataplane deploy docs drivers tools "$source"
+    cp -r LICENSE README.md meson.build meson_options.txt common controlplane dataplane deploy docs drivers "$source"
     cp -r deploy/debian "$source"
     write_changelog >"$source/debian/changelog"
     write_copyright >"$source/debian/copyright"

@@ -217,7 +217,7 @@ def test_debian_13_passes_the_unit_tests_and_routes(network: Network, scratch: P
     run("git", "clone", PROJECT, system.root / "xylem")
     report = system.shell("""
         cd /xylem
-        source tools/install.sh
+        source deploy/dependencies.sh
         install_packages "${build_packages[@]}" systemd
         meson setup build -Doptimization=0
         ninja -C build -j "$(nproc)"

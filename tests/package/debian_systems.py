@@ -11,7 +11,7 @@ from testnet.hosts import Argument, Completed, Process, Reachable, run
 from testnet.nodes import PROJECT
 from testnet.waiting import PATIENCE, wait_for
 
-CONTAINER = PROJECT / "tools/container.sh"
+CONTAINER = PROJECT / "tests/package/container.sh"
 LONG = 3 * 3600.0  # Seconds for a download or a build.
 
 
@@ -20,7 +20,7 @@ class System:
 
     def __init__(self, release: str, root: Path) -> None:
         self.root = root
-        mirror = run("bash", "-c", 'source "$0"; debian_mirrors', PROJECT / "tools/install.sh").stdout.split()[0]
+        mirror = run("bash", "-c", 'source "$0"; debian_mirrors', PROJECT / "deploy/dependencies.sh").stdout.split()[0]
         run("debootstrap", "--variant=minbase", release, root, mirror, timeout=LONG)
         shutil.copy("/etc/hosts", root / "etc")  # It may be how the mirror is found.
 

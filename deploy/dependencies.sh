@@ -75,10 +75,10 @@ download() {
 }
 
 install_python_tools() {
-    cmp --silent tools/requirements.txt "$venv/requirements.txt" && return 0
+    cmp --silent tests/requirements.txt "$venv/requirements.txt" && return 0
     /usr/bin/python3 -m venv "$venv"
-    "$venv/bin/pip" install --quiet --disable-pip-version-check --requirement tools/requirements.txt
-    cp tools/requirements.txt "$venv/requirements.txt"
+    "$venv/bin/pip" install --quiet --disable-pip-version-check --requirement tests/requirements.txt
+    cp tests/requirements.txt "$venv/requirements.txt"
 }
 
 release_codename() {
