@@ -56,7 +56,7 @@ planes_dir = import('fs').parent(get_option('prefix') / get_option('bindir')) / 
 xylem = executable('xylem', 'controlplane/cli/main.cpp', dependencies: [cli, wiping_heap], install: true)
 executable('xylem-control', 'controlplane/daemon/main.cpp', dependencies: [daemon, wiping_heap],
            install: true, install_dir: planes_dir)
-executable('xylem-dataplane', 'dataplane/main.cpp', dependencies: [dataplane, host, netlink, wiping_heap],
+executable('xylem-dataplane', 'dataplane/main.cpp', dependencies: [dataplane, wiping_heap],
            install: true, install_dir: planes_dir)
 
 subdir('deploy')

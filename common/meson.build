@@ -10,11 +10,7 @@ common = declare_dependency(
   include_directories: root,
   dependencies: common_deps,
   link_with: static_library('common',
-    'address.cpp', 'bytes.cpp', 'endpoint.cpp', 'failure.cpp', 'log.cpp', 'next_hop.cpp',
-    'next_hop_index.cpp', 'peer_uri.cpp', 'prefix.cpp', 'reticulum.cpp',
-    'crypto/aead.cpp', 'crypto/identity.cpp', 'crypto/random.cpp',
-    'shm/segment.cpp', 'shm/table_writer.cpp', 'wire/ipv6.cpp', 'wire/pcapng.cpp', 'wire/stock_message.cpp',
-    'wire/traffic.cpp',
+    'address.cpp', 'bytes.cpp', 'crypto/aead.cpp', 'crypto/identity.cpp', 'crypto/random.cpp', 'endpoint.cpp',
+    'failure.cpp', 'log.cpp', 'next_hop.cpp', 'prefix.cpp', 'shm/segment.cpp', 'shm/table_writer.cpp',
+    'wire/ipv6.cpp', 'wire/stock_message.cpp', 'wire/traffic.cpp',
     include_directories: root, dependencies: common_deps))
-
-subdir('config')

@@ -11,11 +11,11 @@
 
 #include "common/failure.hpp"
 #include "common/shm/segment.hpp"
-#include "dataplane/exception/bridge.hpp"
-#include "dataplane/open_devices.hpp"
-#include "dataplane/worker.hpp"
-#include "drivers/host/plane.hpp"
-#include "drivers/host/reloaded.hpp"
+#include "dataplane/port/exception/bridge.hpp"
+#include "dataplane/worker/open_devices.hpp"
+#include "dataplane/worker/worker.hpp"
+#include "drivers/os/plane.hpp"
+#include "drivers/os/reloaded.hpp"
 
 namespace xylem {
 namespace {

@@ -5,7 +5,7 @@
 #include "common/crypto/random.hpp"
 #include "common/shm/entries.hpp"
 #include "common/wire/lane.hpp"
-#include "dataplane/underlay.hpp"
+#include "dataplane/port/underlay.hpp"
 
 namespace xylem {
 

@@ -4,7 +4,7 @@
 
 #include "common/shm/segment.hpp"
 #include "common/shm/table_writer.hpp"
-#include "dataplane/worker.hpp"
+#include "dataplane/worker/worker.hpp"
 #include "perf/far_end.hpp"
 
 struct rte_ring;

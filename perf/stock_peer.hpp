@@ -5,7 +5,7 @@
 #include <functional>
 
 #include "common/descriptor.hpp"
-#include "controlplane/link/link.hpp"
+#include "controlplane/peering/link/link.hpp"
 #include "controlplane/router/router.hpp"
 
 namespace xylem {

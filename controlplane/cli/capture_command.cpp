@@ -7,7 +7,7 @@
 #include "controlplane/cli/commands.hpp"
 #include "controlplane/cli/interruption.hpp"
 #include "controlplane/cli/query.hpp"
-#include "drivers/host/paths.hpp"
+#include "drivers/os/paths.hpp"
 
 namespace xylem {
 namespace {

@@ -4,12 +4,12 @@
 #include <set>
 #include <sstream>
 
-#include "common/config/text.hpp"
-#include "common/config/units.hpp"
 #include "controlplane/cli/commands.hpp"
 #include "controlplane/cli/query.hpp"
 #include "controlplane/cli/table.hpp"
 #include "controlplane/cli/views.hpp"
+#include "controlplane/config/text.hpp"
+#include "controlplane/config/units.hpp"
 
 namespace xylem {
 namespace {

@@ -5,7 +5,7 @@
 #include <cstdio>
 
 #include "common/bytes.hpp"
-#include "common/config/units.hpp"
+#include "controlplane/config/units.hpp"
 
 namespace xylem {
 

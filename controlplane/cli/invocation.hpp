@@ -3,7 +3,7 @@
 #include <optional>
 #include <string>
 
-#include "common/config/config.hpp"
+#include "controlplane/config/config.hpp"
 
 namespace xylem {
 

@@ -2,18 +2,18 @@
 #include <sched.h>
 
 #include "common/address.hpp"
-#include "common/config/keys.hpp"
-#include "common/config/text.hpp"
 #include "common/crypto/identity.hpp"
 #include "controlplane/cli/commands.hpp"
+#include "controlplane/cli/import/import.hpp"
 #include "controlplane/cli/interruption.hpp"
 #include "controlplane/cli/miner.hpp"
 #include "controlplane/cli/views.hpp"
-#include "controlplane/import/import.hpp"
+#include "controlplane/config/keys.hpp"
+#include "controlplane/config/text.hpp"
 #include "controlplane/supervisor/supervisor.hpp"
-#include "drivers/host/key_file.hpp"
-#include "drivers/host/paths.hpp"
-#include "drivers/host/privileges.hpp"
+#include "drivers/os/key_file.hpp"
+#include "drivers/os/paths.hpp"
+#include "drivers/os/privileges.hpp"
 
 namespace xylem {
 namespace {

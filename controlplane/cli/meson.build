@@ -1,7 +1,8 @@
 subdir('host')
+subdir('import')
 subdir('top')
 
-cli_deps = [common, config, host, importer, service, slowpath, supervisor]
+cli_deps = [common, config, importer, os, reticulum_service, service, supervisor]
 cli = declare_dependency(
   dependencies: [cli_deps, host_check_deps, top_deps],
   link_with: [

@@ -5,7 +5,7 @@
 #include <regex>
 #include <sstream>
 
-#include "common/config/text.hpp"
+#include "controlplane/config/text.hpp"
 #include "drivers/service/client.hpp"
 
 namespace xylem {

@@ -2,8 +2,8 @@
 
 #include <functional>
 
-#include "common/config/node.hpp"
 #include "controlplane/cli/invocation.hpp"
+#include "controlplane/config/node.hpp"
 
 namespace xylem {
 

@@ -5,10 +5,10 @@
 
 #include "controlplane/cli/commands.hpp"
 #include "controlplane/cli/views.hpp"
-#include "controlplane/reticulum/files.hpp"
-#include "controlplane/slowpath/station.hpp"
-#include "drivers/host/key_file.hpp"
-#include "drivers/host/sockets.hpp"
+#include "controlplane/reticulum/core/files.hpp"
+#include "controlplane/reticulum/service/station.hpp"
+#include "drivers/os/key_file.hpp"
+#include "drivers/os/sockets.hpp"
 #include "drivers/reticulum/packet_stream.hpp"
 
 namespace xylem {

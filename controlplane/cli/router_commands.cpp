@@ -3,10 +3,10 @@
 #include <nlohmann/json.hpp>
 
 #include "common/address.hpp"
-#include "common/config/units.hpp"
 #include "controlplane/cli/commands.hpp"
 #include "controlplane/cli/query.hpp"
 #include "controlplane/cli/views.hpp"
+#include "controlplane/config/units.hpp"
 
 namespace xylem {
 namespace {

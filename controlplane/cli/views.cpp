@@ -7,8 +7,8 @@
 #include <set>
 
 #include "common/bytes.hpp"
-#include "common/config/units.hpp"
 #include "controlplane/cli/table.hpp"
+#include "controlplane/config/units.hpp"
 
 namespace xylem {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "common/config/node.hpp"
+#include "controlplane/config/node.hpp"
 
 // Results of the control socket, as people read them.
 namespace xylem {

@@ -3,7 +3,7 @@
 #include "common/crypto/random.hpp"
 #include "common/failure.hpp"
 #include "common/shm/messages.hpp"
-#include "common/wire/pcapng.hpp"
+#include "controlplane/daemon/pcapng.hpp"
 
 namespace xylem {
 namespace {

@@ -6,8 +6,8 @@
 #include "common/rate_limit.hpp"
 #include "controlplane/group/rib.hpp"
 #include "controlplane/group/route_mirror.hpp"
-#include "drivers/host/errands.hpp"
 #include "drivers/netlink/netlink.hpp"
+#include "drivers/os/errands.hpp"
 
 namespace xylem {
 

@@ -13,7 +13,7 @@
 
 #include "controlplane/daemon/metrics/metrics.hpp"
 #include "controlplane/daemon/services.hpp"
-#include "drivers/host/sandbox.hpp"
+#include "drivers/os/sandbox.hpp"
 
 namespace xylem {
 namespace {

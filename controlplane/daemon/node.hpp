@@ -2,17 +2,17 @@
 
 #include <list>
 
-#include "common/config/config.hpp"
 #include "common/shm/segment.hpp"
+#include "controlplane/config/config.hpp"
 #include "controlplane/daemon/captures.hpp"
 #include "controlplane/daemon/lane_paths.hpp"
 #include "controlplane/daemon/reloader.hpp"
 #include "controlplane/daemon/site_routes.hpp"
 #include "controlplane/daemon/succession.hpp"
+#include "controlplane/peering/streams/streams.hpp"
+#include "controlplane/reticulum/service/service.hpp"
 #include "controlplane/router/router.hpp"
-#include "controlplane/slowpath/service.hpp"
-#include "controlplane/streams/streams.hpp"
-#include "drivers/host/plane.hpp"
+#include "drivers/os/plane.hpp"
 #include "drivers/service/limits.hpp"
 
 namespace xylem {

@@ -1,6 +1,6 @@
 // The control socket's commands behind `xylem ping`, `trace` and `capture`.
 
-#include "common/wire/pcapng.hpp"
+#include "controlplane/daemon/pcapng.hpp"
 #include "controlplane/daemon/requests.hpp"
 
 namespace xylem {

@@ -2,7 +2,7 @@
 
 #include <thread>
 
-#include "drivers/host/reloaded.hpp"
+#include "drivers/os/reloaded.hpp"
 
 namespace xylem {
 

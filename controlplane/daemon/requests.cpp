@@ -1,6 +1,6 @@
 #include "controlplane/daemon/requests.hpp"
 
-#include "common/config/units.hpp"
+#include "controlplane/config/units.hpp"
 
 namespace xylem {
 

@@ -1,10 +1,10 @@
 #pragma once
 
-#include "common/config/config.hpp"
 #include "common/plane_setup.hpp"
+#include "controlplane/config/config.hpp"
 #include "controlplane/daemon/fib_feed.hpp"
 #include "controlplane/daemon/kernel_routes.hpp"
-#include "controlplane/router/peerings.hpp"
+#include "controlplane/peering/peerings.hpp"
 
 namespace xylem {
 

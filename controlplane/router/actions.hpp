@@ -3,11 +3,11 @@
 #include <variant>
 
 #include "common/log.hpp"
-#include "common/lookup_method.hpp"
 #include "common/next_hop.hpp"
 #include "common/shm/entries.hpp"
 #include "common/shm/messages.hpp"
 #include "controlplane/group/rib.hpp"
+#include "controlplane/mesh/lookup/method.hpp"
 #include "controlplane/router/inquiry.hpp"
 
 // What a Router asks of whoever drives it. Carry them out in order.

@@ -1,7 +1,7 @@
 #pragma once
 
+#include "controlplane/mesh/tree/tree.hpp"
 #include "controlplane/router/actions.hpp"
-#include "controlplane/tree/tree.hpp"
 
 namespace xylem {
 

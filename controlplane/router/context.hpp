@@ -3,8 +3,8 @@
 #include "common/crypto/identity.hpp"
 #include "common/crypto/random.hpp"
 #include "common/time.hpp"
+#include "controlplane/mesh/routing.hpp"
 #include "controlplane/router/actions.hpp"
-#include "controlplane/routing/routing.hpp"
 
 namespace xylem {
 

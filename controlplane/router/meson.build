@@ -2,6 +2,5 @@ router_deps = [common, group, noise, routing, stock]
 router = declare_dependency(
   dependencies: router_deps,
   link_with: static_library('router',
-    'checkpoint.cpp', 'inquiry.cpp', 'key_exchange.cpp', 'lane_setup.cpp', 'peerings.cpp', 'router.cpp', 'session.cpp',
-    'sessions.cpp',
+    'checkpoint.cpp', 'inquiry.cpp', 'key_exchange.cpp', 'router.cpp', peering_sources, session_sources,
     dependencies: router_deps))

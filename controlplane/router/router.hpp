@@ -1,9 +1,9 @@
 #pragma once
 
 #include "controlplane/group/group.hpp"
+#include "controlplane/peering/peerings.hpp"
 #include "controlplane/router/inquiry.hpp"
-#include "controlplane/router/peerings.hpp"
-#include "controlplane/router/sessions.hpp"
+#include "controlplane/session/sessions.hpp"
 
 namespace xylem {
 

@@ -2,8 +2,8 @@
 
 #include <fstream>
 
-#include "drivers/host/in_use.hpp"
-#include "drivers/host/tun.hpp"
+#include "drivers/os/in_use.hpp"
+#include "drivers/tun/tun.hpp"
 
 namespace xylem {
 

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "common/config/config.hpp"
 #include "common/descriptor.hpp"
+#include "controlplane/config/config.hpp"
 #include "drivers/netlink/netlink.hpp"
 
 namespace xylem {

@@ -5,10 +5,10 @@
 #include "common/address.hpp"
 #include "common/crypto/identity.hpp"
 #include "common/crypto/random.hpp"
-#include "drivers/host/in_use.hpp"
-#include "drivers/host/key_file.hpp"
-#include "drivers/host/sockets.hpp"
-#include "drivers/host/tun.hpp"
+#include "drivers/os/in_use.hpp"
+#include "drivers/os/key_file.hpp"
+#include "drivers/os/sockets.hpp"
+#include "drivers/tun/tun.hpp"
 
 namespace xylem {
 

@@ -3,8 +3,8 @@
 #include "controlplane/supervisor/group_holdings.hpp"
 #include "controlplane/supervisor/preflight.hpp"
 #include "controlplane/supervisor/reticulum_holdings.hpp"
-#include "drivers/host/plane.hpp"
 #include "drivers/netlink/netlink.hpp"
+#include "drivers/os/plane.hpp"
 
 namespace xylem {
 

@@ -1,4 +1,4 @@
-supervisor_deps = [common, config, host, netlink]
+supervisor_deps = [common, config, netlink, os, port_claim, serial, tun]
 supervisor = declare_dependency(
   dependencies: supervisor_deps,
   link_with: static_library('supervisor',

@@ -5,7 +5,7 @@
 #include "common/shm/segment.hpp"
 #include "controlplane/supervisor/holdings.hpp"
 #include "controlplane/supervisor/signals.hpp"
-#include "drivers/host/plane_process.hpp"
+#include "drivers/os/plane_process.hpp"
 
 namespace xylem {
 

@@ -7,8 +7,8 @@
 
 #include "common/crypto/aead.hpp"
 #include "common/limits.hpp"
-#include "drivers/host/pci.hpp"
-#include "drivers/host/privileges.hpp"
+#include "drivers/os/privileges.hpp"
+#include "drivers/port/pci.hpp"
 
 namespace xylem {
 namespace {

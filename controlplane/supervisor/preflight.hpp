@@ -4,8 +4,8 @@
 #include <span>
 #include <vector>
 
-#include "common/config/config.hpp"
-#include "drivers/host/port_claim.hpp"
+#include "controlplane/config/config.hpp"
+#include "drivers/port/port_claim.hpp"
 
 namespace xylem {
 

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "common/config/keys.hpp"
+#include "controlplane/config/keys.hpp"
 
 namespace xylem {
 namespace {

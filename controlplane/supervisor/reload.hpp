@@ -1,7 +1,7 @@
 #pragma once
 
 #include "controlplane/supervisor/holdings.hpp"
-#include "drivers/host/reloaded.hpp"
+#include "drivers/os/reloaded.hpp"
 
 namespace xylem {
 

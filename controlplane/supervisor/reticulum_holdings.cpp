@@ -1,10 +1,10 @@
 #include "controlplane/supervisor/reticulum_holdings.hpp"
 
 #include "common/crypto/random.hpp"
-#include "drivers/host/in_use.hpp"
-#include "drivers/host/key_file.hpp"
-#include "drivers/host/serial.hpp"
-#include "drivers/host/sockets.hpp"
+#include "drivers/os/in_use.hpp"
+#include "drivers/os/key_file.hpp"
+#include "drivers/os/sockets.hpp"
+#include "drivers/serial/serial.hpp"
 
 namespace xylem {
 

@@ -2,9 +2,9 @@
 
 #include <map>
 
-#include "common/config/config.hpp"
-#include "drivers/host/errands.hpp"
-#include "drivers/host/paths.hpp"
+#include "controlplane/config/config.hpp"
+#include "drivers/os/errands.hpp"
+#include "drivers/os/paths.hpp"
 
 namespace xylem {
 

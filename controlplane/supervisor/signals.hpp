@@ -2,7 +2,7 @@
 
 #include <initializer_list>
 
-#include "drivers/host/service_manager.hpp"
+#include "drivers/os/service_manager.hpp"
 
 namespace xylem {
 

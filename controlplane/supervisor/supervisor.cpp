@@ -6,9 +6,9 @@
 #include <sys/socket.h>
 
 #include "common/address.hpp"
-#include "common/config/node.hpp"
+#include "controlplane/config/node.hpp"
 #include "controlplane/supervisor/planes.hpp"
-#include "drivers/host/privileges.hpp"
+#include "drivers/os/privileges.hpp"
 
 namespace xylem {
 namespace {

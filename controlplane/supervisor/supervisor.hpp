@@ -1,6 +1,6 @@
 #pragma once
 
-#include "common/config/config.hpp"
+#include "controlplane/config/config.hpp"
 
 namespace xylem {
 

@@ -10,9 +10,9 @@
 #include <utility>
 
 #include "common/failure.hpp"
-#include "drivers/host/pci.hpp"
-#include "drivers/host/tun.hpp"
 #include "drivers/port/eal.hpp"
+#include "drivers/port/pci.hpp"
+#include "drivers/tun/tun.hpp"
 
 namespace xylem {
 namespace {

@@ -8,7 +8,14 @@ filter_bytes = custom_target('filter_bytes.inc',
   input: filter_object, output: 'filter_bytes.inc', capture: true,
   command: ['sh', '-c', 'od -An -v -tu1 "$0" | sed -E "s/[0-9]+/&,/g"', '@INPUT@'])
 
-port_deps = [common, bpf, dpdk, host]
+# The supervisor's part, which needs no DPDK.
+port_claim = declare_dependency(
+  dependencies: [bpf, mnl, os],
+  link_with: static_library('port_claim',
+    'pci.cpp', 'port_claim.cpp',
+    dependencies: [bpf, mnl, os]))
+
+port_deps = [common, dpdk, port_claim, tun]
 port = declare_dependency(
   dependencies: port_deps,
   link_with: static_library('port',

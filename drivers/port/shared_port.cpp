@@ -3,7 +3,7 @@
 #include <fmt/core.h>
 
 #include "common/failure.hpp"
-#include "drivers/host/port_claim.hpp"
+#include "drivers/port/port_claim.hpp"
 
 namespace xylem {
 

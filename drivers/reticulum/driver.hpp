@@ -3,8 +3,8 @@
 #include <tl/expected.hpp>
 
 #include "common/rate_limit.hpp"
-#include "common/reticulum.hpp"
-#include "drivers/stream/event_loop.hpp"
+#include "drivers/io/event_loop.hpp"
+#include "drivers/reticulum/interface_config.hpp"
 
 // The drivers of Reticulum interfaces. All that is here runs on one event loop.
 namespace xylem::rns {

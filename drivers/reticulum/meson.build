@@ -1,6 +1,11 @@
+reticulum_interface = declare_dependency(
+  dependencies: peer_uri,
+  link_with: static_library('reticulum_interface',
+    'interface_config.cpp',
+    dependencies: peer_uri))
+
 reticulum_drivers = declare_dependency(
-  dependencies: carriers,
+  dependencies: [carriers, reticulum_interface],
   link_with: static_library('reticulum_drivers',
-    'air_queue.cpp', 'device.cpp', 'driver.cpp', 'framing.cpp', 'modem.cpp', 'packet_stream.cpp', 'rnode.cpp',
-    'sockets.cpp',
-    dependencies: carriers))
+    'driver.cpp', 'framing.cpp', 'packet_stream.cpp', 'sockets.cpp', modem_sources,
+    dependencies: [carriers, reticulum_interface]))

@@ -3,7 +3,7 @@
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 
-#include "drivers/stream/socket.hpp"
+#include "drivers/io/socket.hpp"
 
 namespace xylem::rns {
 namespace {

@@ -4,11 +4,11 @@
 #include <list>
 
 #include "common/failure.hpp"
+#include "drivers/io/acceptor.hpp"
+#include "drivers/io/socket.hpp"
 #include "drivers/reticulum/drivers.hpp"
 #include "drivers/reticulum/packet_stream.hpp"
-#include "drivers/stream/acceptor.hpp"
 #include "drivers/stream/connector.hpp"
-#include "drivers/stream/socket.hpp"
 
 namespace xylem::rns {
 namespace {

@@ -5,7 +5,7 @@
 
 #include <array>
 
-#include "drivers/host/sockets.hpp"
+#include "drivers/os/sockets.hpp"
 
 namespace xylem {
 namespace {

@@ -1,4 +1,4 @@
-service_deps = [common, boost, host]
+service_deps = [common, boost, os]
 service = declare_dependency(
   dependencies: service_deps,
   link_with: static_library('service',

@@ -3,8 +3,8 @@
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 
+#include "drivers/io/socket.hpp"
 #include "drivers/stream/layers.hpp"
-#include "drivers/stream/socket.hpp"
 
 namespace xylem {
 namespace {

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "common/conduit.hpp"
-#include "common/peer_uri.hpp"
-#include "drivers/stream/event_loop.hpp"
+#include "drivers/io/conduit.hpp"
+#include "drivers/io/event_loop.hpp"
+#include "drivers/stream/peer_uri.hpp"
 
 namespace xylem {
 

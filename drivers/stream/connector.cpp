@@ -7,7 +7,7 @@
 #include <charconv>
 
 #include "common/failure.hpp"
-#include "drivers/stream/socket.hpp"
+#include "drivers/io/socket.hpp"
 
 namespace xylem {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "common/peer_uri.hpp"
+#include "drivers/stream/peer_uri.hpp"
 #include "drivers/stream/resolver.hpp"
 
 namespace xylem {

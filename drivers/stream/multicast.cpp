@@ -4,7 +4,7 @@
 #include <net/if.h>
 #include <netinet/in.h>
 
-#include "drivers/stream/socket.hpp"
+#include "drivers/io/socket.hpp"
 
 namespace xylem {
 namespace {

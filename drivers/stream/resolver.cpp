@@ -5,7 +5,7 @@
 
 #include <mutex>
 
-#include "drivers/stream/socket.hpp"
+#include "drivers/io/socket.hpp"
 
 namespace xylem {
 namespace {

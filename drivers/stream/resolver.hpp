@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "common/endpoint.hpp"
-#include "drivers/stream/event_loop.hpp"
+#include "drivers/io/event_loop.hpp"
 
 namespace xylem {
 

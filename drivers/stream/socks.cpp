@@ -1,6 +1,6 @@
 #include "common/wire/codec.hpp"
+#include "drivers/io/socket.hpp"
 #include "drivers/stream/layers.hpp"
-#include "drivers/stream/socket.hpp"
 
 // A SOCKS5 client: CONNECT from RFC 1928, credentials from RFC 1929.
 namespace xylem {

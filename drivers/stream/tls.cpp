@@ -4,8 +4,8 @@
 #include <openssl/ssl.h>
 
 #include "common/failure.hpp"
+#include "drivers/io/socket.hpp"
 #include "drivers/stream/layers.hpp"
-#include "drivers/stream/socket.hpp"
 
 namespace xylem {
 namespace {

@@ -4,8 +4,8 @@
 #include <functional>
 #include <random>
 
-#include "common/next_hop_index.hpp"
-#include "controlplane/routing/routing.hpp"
+#include "controlplane/mesh/routing.hpp"
+#include "dataplane/forward/next_hop_index.hpp"
 #include "perf/sim/graph.hpp"
 
 namespace xylem {

@@ -3,10 +3,10 @@
 #include "common/shm/segment.hpp"
 #include "common/shm/table_writer.hpp"
 #include "common/wire/session.hpp"
-#include "dataplane/exception/bridge.hpp"
-#include "dataplane/fib.hpp"
-#include "dataplane/worker.hpp"
-#include "drivers/host/tun.hpp"
+#include "dataplane/host/fib.hpp"
+#include "dataplane/port/exception/bridge.hpp"
+#include "dataplane/worker/worker.hpp"
+#include "drivers/tun/tun.hpp"
 #include "perf/far_end.hpp"
 
 namespace xylem::fuzz {

@@ -1,11 +1,11 @@
 // What an operator writes: configs, the configs of stock programs, URIs, quantities, keys and JSON requests.
 #include <fmt/core.h>
 
-#include "common/config/config.hpp"
-#include "common/config/text.hpp"
-#include "common/config/units.hpp"
-#include "controlplane/import/import.hpp"
-#include "drivers/host/key_file.hpp"
+#include "controlplane/cli/import/import.hpp"
+#include "controlplane/config/config.hpp"
+#include "controlplane/config/text.hpp"
+#include "controlplane/config/units.hpp"
+#include "drivers/os/key_file.hpp"
 #include "drivers/service/json_framer.hpp"
 #include "tests/fuzz/script.hpp"
 #include "tests/fuzz/stand_ins.hpp"

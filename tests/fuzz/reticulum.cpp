@@ -2,10 +2,10 @@
 // disk.
 #include <bzlib.h>
 
-#include "controlplane/reticulum/files.hpp"
-#include "controlplane/reticulum/msgpack.hpp"
-#include "controlplane/reticulum/rpc.hpp"
-#include "drivers/reticulum/modem.hpp"
+#include "controlplane/reticulum/core/files.hpp"
+#include "controlplane/reticulum/core/msgpack.hpp"
+#include "controlplane/reticulum/core/rpc.hpp"
+#include "drivers/serial/modem.hpp"
 #include "tests/fuzz/script.hpp"
 
 namespace xylem::rns::fuzzing {

@@ -6,8 +6,8 @@
 
 #include <deque>
 
-#include "controlplane/dht/messages.hpp"
-#include "controlplane/stock/handshake.hpp"
+#include "controlplane/mesh/dht/messages.hpp"
+#include "controlplane/session/stock/handshake.hpp"
 #include "tests/fuzz/script.hpp"
 
 namespace xylem::fuzz::routers {

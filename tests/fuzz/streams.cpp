@@ -1,7 +1,7 @@
 // What comes in on a peering's stream, from a proxy, and by multicast.
 #include <boost/asio/io_context.hpp>
 
-#include "controlplane/link/link.hpp"
+#include "controlplane/peering/link/link.hpp"
 #include "drivers/stream/layers.hpp"
 #include "tests/fuzz/script.hpp"
 

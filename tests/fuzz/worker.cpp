@@ -1,7 +1,7 @@
 // What reaches a worker from outside: from a port, a stream, the host and a segment.
-#include "common/wire/ip.hpp"
 #include "common/wire/traffic.hpp"
-#include "dataplane/offload.hpp"
+#include "dataplane/packet/ip.hpp"
+#include "dataplane/packet/offload.hpp"
 #include "tests/fuzz/bench.hpp"
 #include "tests/fuzz/script.hpp"
 

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "common/config/config.hpp"
 #include "controlplane/cli/host/findings.hpp"
 #include "controlplane/cli/host/machine.hpp"
+#include "controlplane/config/config.hpp"
 
 // The checks of `xylem doctor`. None changes the machine.
 namespace xylem {

@@ -5,8 +5,8 @@
 #include "controlplane/cli/host/checks.hpp"
 #include "controlplane/cli/query.hpp"
 #include "controlplane/supervisor/preflight.hpp"
-#include "drivers/host/privileges.hpp"
-#include "drivers/host/sockets.hpp"
+#include "drivers/os/privileges.hpp"
+#include "drivers/os/sockets.hpp"
 
 namespace xylem {
 namespace {

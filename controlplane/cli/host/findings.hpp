@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "common/config/node.hpp"
+#include "controlplane/config/node.hpp"
 
 namespace xylem {
 

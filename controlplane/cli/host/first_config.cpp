@@ -4,11 +4,11 @@
 #include <fmt/ranges.h>
 #include <nlohmann/json.hpp>
 
-#include "common/config/config.hpp"
-#include "common/config/node.hpp"
-#include "drivers/host/port_claim.hpp"
+#include "controlplane/config/config.hpp"
+#include "controlplane/config/node.hpp"
+#include "drivers/io/socket.hpp"
 #include "drivers/netlink/netlink.hpp"
-#include "drivers/stream/socket.hpp"
+#include "drivers/port/port_claim.hpp"
 
 namespace xylem {
 namespace {

@@ -6,7 +6,7 @@
 
 #include "common/crypto/aead.hpp"
 #include "controlplane/cli/host/checks.hpp"
-#include "drivers/host/pci.hpp"
+#include "drivers/port/pci.hpp"
 
 namespace xylem {
 namespace {

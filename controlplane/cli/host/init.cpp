@@ -2,12 +2,12 @@
 #include <nlohmann/json.hpp>
 #include <sys/stat.h>
 
-#include "common/config/node.hpp"
 #include "controlplane/cli/commands.hpp"
 #include "controlplane/cli/host/first_config.hpp"
-#include "drivers/host/in_use.hpp"
-#include "drivers/host/port_claim.hpp"
-#include "drivers/host/sockets.hpp"
+#include "controlplane/config/node.hpp"
+#include "drivers/os/in_use.hpp"
+#include "drivers/os/sockets.hpp"
+#include "drivers/port/port_claim.hpp"
 
 namespace xylem {
 namespace {

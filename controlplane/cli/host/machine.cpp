@@ -7,7 +7,7 @@
 #include <fstream>
 #include <sstream>
 
-#include "common/config/text.hpp"
+#include "controlplane/config/text.hpp"
 
 namespace xylem {
 

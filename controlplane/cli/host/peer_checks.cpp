@@ -5,9 +5,9 @@
 #include <list>
 
 #include "controlplane/cli/host/checks.hpp"
+#include "drivers/io/socket.hpp"
 #include "drivers/netlink/netlink.hpp"
 #include "drivers/stream/connector.hpp"
-#include "drivers/stream/socket.hpp"
 
 namespace xylem {
 namespace {

@@ -5,8 +5,8 @@
 #include "controlplane/cli/host/checks.hpp"
 #include "controlplane/cli/host/first_config.hpp"
 #include "controlplane/cli/host/xdp_features.hpp"
-#include "drivers/host/port_claim.hpp"
-#include "drivers/host/privileges.hpp"
+#include "drivers/os/privileges.hpp"
+#include "drivers/port/port_claim.hpp"
 
 namespace xylem {
 namespace {

@@ -7,10 +7,10 @@
 #include "common/crypto/identity.hpp"
 #include "controlplane/cli/host/checks.hpp"
 #include "controlplane/supervisor/preflight.hpp"
-#include "drivers/host/in_use.hpp"
-#include "drivers/host/key_file.hpp"
-#include "drivers/host/sockets.hpp"
-#include "drivers/stream/socket.hpp"
+#include "drivers/io/socket.hpp"
+#include "drivers/os/in_use.hpp"
+#include "drivers/os/key_file.hpp"
+#include "drivers/os/sockets.hpp"
 
 namespace xylem {
 namespace {

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "common/config/node.hpp"
 #include "controlplane/cli/top/line.hpp"
+#include "controlplane/config/node.hpp"
 
 namespace xylem {
 

@@ -6,12 +6,12 @@
 #include <future>
 #include <thread>
 
-#include "common/config/units.hpp"
 #include "controlplane/cli/commands.hpp"
 #include "controlplane/cli/query.hpp"
 #include "controlplane/cli/top/rates.hpp"
 #include "controlplane/cli/top/screen.hpp"
 #include "controlplane/cli/top/terminal.hpp"
+#include "controlplane/config/units.hpp"
 
 namespace xylem {
 namespace {

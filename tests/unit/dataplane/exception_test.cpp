@@ -4,9 +4,9 @@
 #include <random>
 
 #include "common/shm/segment.hpp"
-#include "dataplane/exception/bridge.hpp"
-#include "dataplane/exception/sorter.hpp"
-#include "dataplane/underlay.hpp"
+#include "dataplane/port/exception/bridge.hpp"
+#include "dataplane/port/exception/sorter.hpp"
+#include "dataplane/port/underlay.hpp"
 
 namespace xylem {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <map>
 
-#include "dataplane/peer_queue.hpp"
-#include "dataplane/stream_window.hpp"
+#include "dataplane/qos/peer_queue.hpp"
+#include "dataplane/qos/stream_window.hpp"
 
 namespace xylem {
 namespace {

@@ -1,4 +1,4 @@
-#include "dataplane/fib.hpp"
+#include "dataplane/host/fib.hpp"
 
 #include <gtest/gtest.h>
 #include <sys/eventfd.h>

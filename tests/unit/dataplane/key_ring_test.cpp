@@ -1,4 +1,4 @@
-#include "dataplane/key_ring.hpp"
+#include "dataplane/keys/key_ring.hpp"
 
 #include <gtest/gtest.h>
 

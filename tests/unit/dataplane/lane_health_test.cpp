@@ -1,4 +1,4 @@
-#include "dataplane/lane_health.hpp"
+#include "dataplane/lane/lane_health.hpp"
 
 #include <gtest/gtest.h>
 

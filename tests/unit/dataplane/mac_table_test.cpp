@@ -1,4 +1,4 @@
-#include "dataplane/mac_table.hpp"
+#include "dataplane/l2/mac_table.hpp"
 
 #include <gtest/gtest.h>
 

@@ -1,4 +1,4 @@
-#include "dataplane/offload.hpp"
+#include "dataplane/packet/offload.hpp"
 
 #include <gtest/gtest.h>
 

@@ -1,4 +1,4 @@
-#include "dataplane/replay_window.hpp"
+#include "dataplane/keys/replay_window.hpp"
 
 #include <gtest/gtest.h>
 

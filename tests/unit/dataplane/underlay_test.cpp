@@ -1,4 +1,4 @@
-#include "dataplane/underlay.hpp"
+#include "dataplane/port/underlay.hpp"
 
 #include <gtest/gtest.h>
 

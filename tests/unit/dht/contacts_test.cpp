@@ -1,4 +1,4 @@
-#include "controlplane/dht/contacts.hpp"
+#include "controlplane/mesh/dht/contacts.hpp"
 
 #include <gtest/gtest.h>
 

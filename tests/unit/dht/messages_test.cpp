@@ -1,4 +1,4 @@
-#include "controlplane/dht/messages.hpp"
+#include "controlplane/mesh/dht/messages.hpp"
 
 #include <gtest/gtest.h>
 

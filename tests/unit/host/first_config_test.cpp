@@ -1,6 +1,6 @@
 #include "controlplane/cli/host/first_config.hpp"
 
-#include "common/config/config.hpp"
+#include "controlplane/config/config.hpp"
 #include "tests/unit/host/fake_machine.hpp"
 
 namespace xylem {

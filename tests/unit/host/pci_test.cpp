@@ -1,4 +1,4 @@
-#include "drivers/host/pci.hpp"
+#include "drivers/port/pci.hpp"
 
 #include "common/failure.hpp"
 #include "tests/unit/operator/helpers.hpp"

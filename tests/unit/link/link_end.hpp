@@ -2,7 +2,7 @@
 
 #include <gtest/gtest.h>
 
-#include "controlplane/link/link.hpp"
+#include "controlplane/peering/link/link.hpp"
 #include "tests/unit/common/vectors.hpp"
 
 namespace xylem {

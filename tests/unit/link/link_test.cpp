@@ -1,5 +1,5 @@
 // A link that is up: frames, records, rekeys, liveness and the backlog.
-#include "controlplane/link/backlog.hpp"
+#include "controlplane/peering/link/backlog.hpp"
 #include "tests/unit/common/frame_vectors.hpp"
 #include "tests/unit/link/hello_vectors.hpp"
 #include "tests/unit/link/link_end.hpp"

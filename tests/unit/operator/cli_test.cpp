@@ -1,12 +1,12 @@
 #include <nlohmann/json.hpp>
 
 #include "common/address.hpp"
-#include "common/config/text.hpp"
 #include "common/crypto/identity.hpp"
 #include "controlplane/cli/commands.hpp"
 #include "controlplane/cli/miner.hpp"
 #include "controlplane/cli/table.hpp"
 #include "controlplane/cli/views.hpp"
+#include "controlplane/config/text.hpp"
 #include "tests/unit/operator/helpers.hpp"
 #include "tests/unit/operator/stock_identity.hpp"
 

@@ -1,6 +1,6 @@
 #include <fmt/core.h>
 
-#include "common/config/text.hpp"
+#include "controlplane/config/text.hpp"
 #include "tests/unit/operator/configs.hpp"
 
 namespace xylem {

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "common/config/config.hpp"
-#include "common/config/keys.hpp"
+#include "controlplane/config/config.hpp"
+#include "controlplane/config/keys.hpp"
 #include "tests/unit/operator/helpers.hpp"
 
 namespace xylem {

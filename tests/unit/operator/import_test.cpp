@@ -1,13 +1,13 @@
-#include "controlplane/import/import.hpp"
+#include "controlplane/cli/import/import.hpp"
 
 #include <fmt/format.h>
 
 #include <random>
 
 #include "common/address.hpp"
-#include "common/config/config.hpp"
-#include "common/config/text.hpp"
 #include "common/crypto/identity.hpp"
+#include "controlplane/config/config.hpp"
+#include "controlplane/config/text.hpp"
 #include "tests/unit/operator/helpers.hpp"
 #include "tests/unit/operator/stock_identity.hpp"
 

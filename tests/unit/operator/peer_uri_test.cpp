@@ -1,4 +1,4 @@
-#include "common/peer_uri.hpp"
+#include "drivers/stream/peer_uri.hpp"
 
 #include "tests/unit/operator/helpers.hpp"
 

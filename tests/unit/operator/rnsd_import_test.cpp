@@ -1,5 +1,5 @@
-#include "common/config/config.hpp"
-#include "controlplane/import/import.hpp"
+#include "controlplane/cli/import/import.hpp"
+#include "controlplane/config/config.hpp"
 #include "tests/unit/operator/helpers.hpp"
 
 namespace xylem {

@@ -9,7 +9,7 @@
 #include <future>
 #include <random>
 
-#include "drivers/host/sockets.hpp"
+#include "drivers/os/sockets.hpp"
 #include "drivers/service/client.hpp"
 #include "drivers/service/http_server.hpp"
 #include "drivers/service/json_framer.hpp"

@@ -1,4 +1,4 @@
-#include "common/config/units.hpp"
+#include "controlplane/config/units.hpp"
 
 #include <gtest/gtest.h>
 

@@ -4,7 +4,7 @@
 
 #include <fstream>
 
-#include "controlplane/reticulum/crypto.hpp"
+#include "controlplane/reticulum/core/crypto.hpp"
 
 namespace xylem::rns {
 

@@ -1,4 +1,4 @@
-#include "controlplane/reticulum/msgpack.hpp"
+#include "controlplane/reticulum/core/msgpack.hpp"
 #include "tests/unit/reticulum/link_end.hpp"
 
 namespace xylem::rns {

@@ -1,4 +1,4 @@
-#include "drivers/reticulum/modem.hpp"
+#include "drivers/serial/modem.hpp"
 #include "tests/unit/reticulum/known_answers.hpp"
 #include "tests/unit/reticulum/world.hpp"
 

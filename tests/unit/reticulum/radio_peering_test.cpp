@@ -1,5 +1,5 @@
-#include "controlplane/link/backlog.hpp"
-#include "controlplane/reticulum/peering.hpp"
+#include "controlplane/peering/link/backlog.hpp"
+#include "controlplane/reticulum/core/peering.hpp"
 #include "tests/unit/reticulum/world.hpp"
 #include "tests/unit/router/virtual_router.hpp"
 

@@ -2,8 +2,8 @@
 
 #include <gtest/gtest.h>
 
-#include "controlplane/reticulum/stack.hpp"
-#include "drivers/reticulum/air_queue.hpp"
+#include "controlplane/reticulum/core/stack.hpp"
+#include "drivers/serial/air_queue.hpp"
 
 namespace xylem::rns {
 

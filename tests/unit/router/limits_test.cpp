@@ -5,9 +5,9 @@
 #include <csignal>
 #include <thread>
 
+#include "controlplane/peering/streams/source_limits.hpp"
 #include "controlplane/router/checkpoint.hpp"
-#include "controlplane/streams/source_limits.hpp"
-#include "drivers/host/sandbox.hpp"
+#include "drivers/os/sandbox.hpp"
 
 namespace xylem {
 namespace {

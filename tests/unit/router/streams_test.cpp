@@ -1,8 +1,8 @@
 #include <gtest/gtest.h>
 
-#include "common/peer_uri.hpp"
-#include "controlplane/streams/backoff.hpp"
-#include "controlplane/streams/event_queue.hpp"
+#include "controlplane/peering/streams/backoff.hpp"
+#include "controlplane/peering/streams/event_queue.hpp"
+#include "drivers/stream/peer_uri.hpp"
 
 namespace xylem {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <sys/socket.h>
 
-#include "drivers/host/tun.hpp"
+#include "drivers/tun/tun.hpp"
 
 namespace xylem {
 namespace {

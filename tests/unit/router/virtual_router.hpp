@@ -3,7 +3,7 @@
 #include "common/shm/segment.hpp"
 #include "controlplane/daemon/workers.hpp"
 #include "controlplane/router/router.hpp"
-#include "dataplane/worker.hpp"
+#include "dataplane/worker/worker.hpp"
 
 namespace xylem {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "controlplane/lookup/bloom_filter.hpp"
+#include "controlplane/mesh/lookup/bloom_filter.hpp"
 
 // Yggdrasil 0.5.12 relays a lookup for each key into a filter with these bits, and not if one is missing.
 namespace xylem::vectors {

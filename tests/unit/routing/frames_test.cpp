@@ -2,7 +2,7 @@
 #include <gtest/gtest.h>
 
 #include "common/address.hpp"
-#include "controlplane/lookup/bloom_lookup.hpp"
+#include "controlplane/mesh/lookup/bloom_lookup.hpp"
 #include "tests/unit/common/frame_vectors.hpp"
 #include "tests/unit/routing/bloom_vectors.hpp"
 

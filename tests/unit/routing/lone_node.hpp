@@ -4,7 +4,7 @@
 
 #include <utility>
 
-#include "controlplane/lookup/bloom_lookup.hpp"
+#include "controlplane/mesh/lookup/bloom_lookup.hpp"
 #include "perf/sim/cheap_signer.hpp"
 
 namespace xylem {

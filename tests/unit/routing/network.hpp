@@ -3,7 +3,7 @@
 #include <deque>
 #include <utility>
 
-#include "controlplane/lookup/bloom_lookup.hpp"
+#include "controlplane/mesh/lookup/bloom_lookup.hpp"
 #include "perf/sim/cheap_signer.hpp"
 #include "tests/unit/routing/ticking_node.hpp"
 

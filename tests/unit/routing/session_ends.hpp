@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "common/rate_limit.hpp"
-#include "controlplane/stock/stock_session.hpp"
+#include "controlplane/session/stock/stock_session.hpp"
 #include "tests/unit/common/vectors.hpp"
 
 namespace xylem {

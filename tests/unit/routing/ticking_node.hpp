@@ -7,9 +7,9 @@
 #include "common/crypto/identity.hpp"
 #include "common/crypto/random.hpp"
 #include "common/next_hop.hpp"
-#include "controlplane/lookup/actions.hpp"
-#include "controlplane/lookup/bloom_filter.hpp"
-#include "controlplane/tree/record_store.hpp"
+#include "controlplane/mesh/lookup/actions.hpp"
+#include "controlplane/mesh/lookup/bloom_filter.hpp"
+#include "controlplane/mesh/tree/record_store.hpp"
 
 namespace xylem {
 

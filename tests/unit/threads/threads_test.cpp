@@ -7,7 +7,7 @@
 #include "common/shm/table_writer.hpp"
 #include "common/wire/session.hpp"
 #include "common/wire/traffic.hpp"
-#include "dataplane/worker.hpp"
+#include "dataplane/worker/worker.hpp"
 
 namespace xylem {
 namespace {

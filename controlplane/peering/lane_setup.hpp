@@ -1,0 +1,62 @@
+#pragma once
+
+#include "controlplane/peering/streams/events.hpp"
+#include "controlplane/router/checkpoint.hpp"
+#include "controlplane/router/key_exchange.hpp"
+
+namespace xylem {
+
+// The control plane's part of one peering's lane: its keys, agreed over a sealed stream, and its address.
+// Whether the lane works is for the workers to find out.
+class LaneSetup {
+public:
+    static constexpr Duration handshake_patience = 5s;
+    static constexpr Duration candidate_patience = 3s;
+
+    LaneSetup(RouterContext& context, TreePort port, const PublicKey& peer);
+
+    void adopt(const LaneTerms& terms, const KeyRingEntry& keys);
+
+    // Does nothing if either end can have no lane on this link.
+    void initiate(const LinkUp& link);
+    enum class News : std::uint8_t { none, is_present, started_afresh };
+    News handle_frame(const LinkUp& link, ByteView body);
+
+    // Asks who is at the end of each link. Two answers that differ show two routers with one key.
+    void call_roll(std::span<const LinkUp> links);
+    // Only to see whether an answer comes.
+    void test(const LinkUp& link) { send(link, Step::roll_call, {}); }
+
+    void handle_seen_at(const Endpoint& source);
+    void handle_candidate_answered(const Endpoint& candidate);
+
+    // `link` is the best one to shake hands on, if there is any.
+    void handle_deadline(const LinkUp* link);
+    [[nodiscard]] Instant next_deadline() const noexcept;
+
+    [[nodiscard]] const KeyRingEntry& keys() const noexcept { return keys_.ring(); }
+    [[nodiscard]] const LaneAim& aim() const noexcept { return terms_.aim; }
+    [[nodiscard]] const LaneTerms& terms() const noexcept { return terms_; }
+    // Why there is no lane, if that is the peer's doing.
+    [[nodiscard]] const std::string& note() const noexcept { return note_; }
+
+private:
+    enum class Step : std::uint8_t { first = 1, second = 2, confirm = 3, roll_call = 4, present = 5 };
+
+    [[nodiscard]] Bytes offer(const LinkUp& link) const;
+    News take_offer(const LinkUp& link, ByteView offer);
+    void send(const LinkUp& link, Step step, ByteView message);
+
+    void take_present(const LinkUp& link, std::uint64_t id);
+
+    RouterContext& context_;
+    KeyExchange keys_;
+    LaneTerms terms_;
+    std::optional<std::uint64_t> first_present_;
+    bool is_calling_roll_ = false;
+    Instant retry_at_ = never;
+    Instant candidate_expires_ = never;
+    std::string note_;
+};
+
+}  // namespace xylem

@@ -1,0 +1,4 @@
+subdir('link')
+subdir('streams')
+
+peering_sources = files('lane_setup.cpp', 'peerings.cpp')

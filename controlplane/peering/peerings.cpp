@@ -1,0 +1,331 @@
+#include "controlplane/peering/peerings.hpp"
+
+namespace xylem {
+namespace {
+
+const LinkUp* link_for_lane(const Peering& peering) {
+    const auto link = std::find_if(peering.links.begin(), peering.links.end(),
+                                   [](const LinkUp& candidate) { return candidate.remote.has_value(); });
+    return link != peering.links.end() ? &*link : nullptr;
+}
+
+}  // namespace
+
+Peering* Peerings::find(TreePort port) {
+    const auto found = peerings_.find(port);
+    return found != peerings_.end() ? &found->second : nullptr;
+}
+
+const Peering* Peerings::of_link(LinkId link) const {
+    const auto port = by_link_.find(link);
+    return port != by_link_.end() ? &peerings_.at(port->second) : nullptr;
+}
+
+const Peering* Peerings::of_key(const PublicKey& key) const {
+    const auto port = by_key_.find(key);
+    return port != by_key_.end() ? &peerings_.at(port->second) : nullptr;
+}
+
+void Peerings::close(LinkId link, const char* reason) {
+    by_link_.erase(link);
+    ++context_.counters.peers_refused;
+    context_.actions.emplace_back(CloseLink{link, reason});
+}
+
+// The stock hello can be replayed by anyone who saw it, so a link with nothing more yields to one that has
+// proved the key.
+Peering* Peerings::admit(const LinkUp& link) {
+    constexpr const char* unproven = "another stream has proved this key, and this one has not";
+    const auto known = by_key_.find(link.key);
+    Peering* peering = known != by_key_.end() ? find(known->second) : nullptr;
+    if (peering == nullptr) {
+        return add(link);
+    }
+    if (link.sealed && !peering->sealed) {
+        for (const LinkUp& old : peering->links) {
+            close(old.link, unproven);
+        }
+        remove(*peering);
+        return add(link);
+    }
+    if (peering->sealed != link.sealed || peering->links.size() == max_links_per_peer) {
+        close(link.link, peering->sealed != link.sealed ? unproven : "too many parallel links to this key");
+        return nullptr;
+    }
+    changes_.push_back({PeeringChange::Kind::streams_changed, peering->port, peering->key});
+    return peering;
+}
+
+Peering* Peerings::add(const LinkUp& link) {
+    TreePort port = 1;
+    for (auto used = peerings_.begin(); used != peerings_.end() && used->first == port; ++used) {
+        ++port;
+    }
+    if (port == max_peers) {
+        close(link.link, "this router has as many peers as it can hold");
+        return nullptr;
+    }
+    by_key_[link.key] = port;
+    changes_.push_back({PeeringChange::Kind::up, port, link.key});
+    return &peerings_
+                .emplace(port, Peering{.port = port,
+                                       .id = ++context_.last_serial,
+                                       .key = link.key,
+                                       .sealed = link.sealed,
+                                       .lane = LaneSetup(context_, port, link.key)})
+                .first->second;
+}
+
+std::vector<PeeringCheckpoint> Peerings::checkpoint() const {
+    std::vector<PeeringCheckpoint> kept;
+    for (const auto& [port, peering] : peerings_) {
+        if (peering.lane.aim().remote) {
+            kept.push_back(
+                {port, peering.id, peering.uri, peering.fixed_cost, peering.rate, peering.lane.terms()});
+        }
+    }
+    return kept;
+}
+
+void Peerings::adopt(const PeeringCheckpoint& kept, const PeerEntry& entry) {
+    if (entry.id != kept.id || entry.key == context_.identity.key() || peerings_.contains(kept.port) ||
+        !by_key_.emplace(entry.key, kept.port).second) {
+        return;
+    }
+    Peering& peering = peerings_
+                           .emplace(kept.port, Peering{.port = kept.port,
+                                                       .id = kept.id,
+                                                       .key = entry.key,
+                                                       .sealed = true,
+                                                       .uri = kept.uri,
+                                                       .fixed_cost = kept.fixed_cost,
+                                                       .rate = kept.rate,
+                                                       .lane = LaneSetup(context_, kept.port, entry.key),
+                                                       .lane_up = true,
+                                                       .held_until = context_.now + hold_time})
+                           .first->second;
+    peering.lane.adopt(kept.lane, entry.keys);
+    changes_.push_back({PeeringChange::Kind::up, kept.port, entry.key});
+    publish(peering);
+}
+
+void Peerings::set_presence(Peering& peering, Presence presence, Instant answer_due) {
+    peering.answer_due = answer_due;
+    const Presence before = std::exchange(peering.presence, presence);
+    if (before == presence) {
+        return;
+    }
+    changes_.push_back({PeeringChange::Kind::terms_changed, peering.port, peering.key});
+    context_.counters.failovers += before == Presence::sure ? 1 : 0;
+    if (presence == Presence::silent) {
+        note(peering, "is silent, and so is the stream; traffic takes other ways");
+    }
+}
+
+void Peerings::remove(Peering& peering) {
+    const TreePort port = peering.port;
+    changes_.push_back({PeeringChange::Kind::down, port, peering.key});
+    context_.actions.emplace_back(PublishPeer{port});
+    deadlines_.set(port, never);
+    touched_.insert(peering.key);
+    by_key_.erase(peering.key);
+    peerings_.erase(port);
+}
+
+void Peerings::rank_links(Peering& peering) {
+    std::stable_sort(peering.links.begin(), peering.links.end(), [](const LinkUp& a, const LinkUp& b) {
+        return std::pair(a.is_slow(), a.priority) < std::pair(b.is_slow(), b.priority);
+    });
+    peering.lag = peering.links.front().lag;
+    peering.uri = peering.links.front().uri;
+    peering.fixed_cost = peering.links.front().cost;
+    peering.rate = peering.links.front().rate;
+    for (const LinkUp& link : peering.links) {  // An inbound link has none of its own.
+        if (link.is_slow() && peering.lag == 0s) {
+            break;
+        }
+        peering.fixed_cost = peering.fixed_cost ? peering.fixed_cost : link.cost;
+        peering.rate = peering.rate ? peering.rate : link.rate;
+    }
+    if (peering.lag != 0s) {
+        peering.fixed_cost = slow_link_cost + peering.fixed_cost.value_or(peering.lag / 1ms);
+    }
+}
+
+void Peerings::handle_link_up(const LinkUp& link) {
+    Peering* peering = admit(link);
+    if (peering == nullptr) {
+        return;
+    }
+    by_link_[link.link] = peering->port;
+    peering->links.push_back(link);
+    peering->held_until = never;
+    set_presence(*peering, Presence::sure);
+    rank_links(*peering);
+    context_.actions.emplace_back(AcceptLink{link.link, peering->port});
+    // The dialer starts. It does so on a parallel link too, whose arrival may mean that the peer restarted.
+    if (!link.inbound) {
+        peering->lane.initiate(link);
+    }
+    if (link.sealed && peering->links.size() > 1) {
+        peering->lane.call_roll(peering->links);
+    }
+    publish(*peering);
+}
+
+void Peerings::handle_link_down(LinkId link, bool may_hold) {
+    const auto listed = by_link_.extract(link);
+    if (listed.empty()) {
+        return;
+    }
+    Peering& peering = *find(listed.mapped());
+    std::erase_if(peering.links, [&](const LinkUp& other) { return other.link == link; });
+    if (!peering.links.empty()) {
+        rank_links(peering);
+        changes_.push_back({PeeringChange::Kind::streams_changed, peering.port, peering.key});
+        if (peering.presence != Presence::sure || peering.answer_due != never) {
+            peering.lane.test(peering.links.front());
+        }
+    } else if (peering.lane_up && may_hold) {
+        peering.held_until = context_.now + hold_time;
+    } else {
+        return remove(peering);
+    }
+    publish(peering);
+}
+
+void Peerings::end_held(const std::function<bool(const Peering&)>& is_unwanted) {
+    for (auto next = peerings_.begin(); next != peerings_.end();) {
+        if (Peering& peering = next++->second; peering.links.empty() && is_unwanted(peering)) {
+            remove(peering);
+        }
+    }
+}
+
+void Peerings::handle_link_terms(const LinkTerms& terms) {
+    if (const auto listed = by_link_.find(terms.link); listed != by_link_.end()) {
+        Peering& peering = *find(listed->second);
+        LinkUp& link = *std::ranges::find(peering.links, terms.link, &LinkUp::link);
+        link.cost = terms.cost;
+        link.rate = terms.rate;
+        rank_links(peering);
+        changes_.push_back({PeeringChange::Kind::terms_changed, peering.port, peering.key});
+        publish(peering);
+    }
+}
+
+void Peerings::handle_lane_frame(LinkId link, ByteView body) {
+    Peering& peering = *find(by_link_.at(link));
+    const auto arrived_on = std::find_if(peering.links.begin(), peering.links.end(),
+                                         [&](const LinkUp& other) { return other.link == link; });
+    const LaneSetup::News news = peering.lane.handle_frame(*arrived_on, body);
+    if (news == LaneSetup::News::is_present && arrived_on == peering.links.begin()) {
+        set_presence(peering, Presence::sure);
+    } else if (news == LaneSetup::News::started_afresh) {
+        // It restarted while we held the peering, and may have given us another tree port.
+        changes_.push_back({PeeringChange::Kind::down, peering.port, peering.key});
+        changes_.push_back({PeeringChange::Kind::up, peering.port, peering.key});
+    }
+    publish(peering);
+}
+
+void Peerings::handle_lane_event(WorkerEvent event, const RingMessage& message) {
+    Peering* peering = find(message.label.subject);
+    if (peering == nullptr) {
+        return;
+    }
+    if (event == WorkerEvent::lane_changed) {
+        handle_lane_change(*peering, message.label.detail != 0,
+                           plain_from<Duration>(message.body).value_or(0s));
+    } else if (const auto endpoint = plain_from<Endpoint>(message.body)) {
+        event == WorkerEvent::lane_seen_at ? peering->lane.handle_seen_at(*endpoint)
+                                           : peering->lane.handle_candidate_answered(*endpoint);
+        publish(*peering);
+    }
+}
+
+// A lane that falls silent may mean only that UDP is blocked, so the stream is asked.
+void Peerings::handle_lane_change(Peering& peering, bool is_up, Duration round_trip) {
+    peering.lane_up = is_up;
+    note(peering, is_up ? "is up" : "is down");
+    if (is_up) {
+        set_presence(peering, Presence::sure);
+    } else if (peering.links.empty()) {
+        return remove(peering);
+    } else {
+        peering.lane.test(peering.links.front());
+        peering.answer_due = context_.now +
+                             std::max(least_answer_time, 3 * std::min<Duration>(round_trip, 10s)) +
+                             3 * peering.lag;
+    }
+    publish(peering);
+}
+
+void Peerings::handle_deadlines() {
+    while (const auto port = deadlines_.take_due(context_.now)) {
+        Peering& peering = *find(*port);
+        if (peering.held_until <= context_.now) {
+            note(peering, "ends: no new stream came");
+            remove(peering);
+        } else {
+            if (peering.answer_due <= context_.now) {
+                peering.presence == Presence::sure
+                    ? set_presence(peering, Presence::doubtful, context_.now + doubt_time)
+                    : set_presence(peering, Presence::silent);
+            }
+            peering.lane.handle_deadline(link_for_lane(peering));
+            publish(peering);
+        }
+    }
+}
+
+void Peerings::rekey() {
+    for (auto& [port, peering] : peerings_) {
+        if (const LinkUp* link = link_for_lane(peering)) {
+            peering.lane.initiate(*link);
+            publish(peering);
+        }
+    }
+}
+
+void Peerings::set_stock_path(StockPathChoice choice) {
+    stock_path_ = choice;
+    for (const auto& [port, peering] : peerings_) {
+        publish(peering);
+    }
+}
+
+void Peerings::send(TreePort port, FrameType type, const Bytes& body) {
+    if (const Peering* peering = find(port)) {
+        for (const LinkUp& link : peering->links) {
+            if (&link == &peering->links.front() || (type < FrameType::lookup && !link.is_slow())) {
+                context_.actions.emplace_back(SendOnLink{link.link, type, body});
+            }
+        }
+    }
+}
+
+void Peerings::publish(const Peering& peering) {
+    touched_.insert(peering.key);
+    PeerEntry entry{.id = peering.id,
+                    .key = peering.key,
+                    .stock_path = stock_path_,
+                    .rate = peering.rate.value_or(0),
+                    .lag_ms = static_cast<std::uint32_t>(
+                        std::chrono::ceil<std::chrono::milliseconds>(peering.lag).count()),
+                    .keys = peering.lane.keys()};
+    if (!peering.links.empty()) {
+        entry.link = peering.links.front().link;
+        entry.link_worker = peering.links.front().worker;
+    }
+    context_.actions.emplace_back(PublishPeer{peering.port, entry, peering.lane.aim()});
+    deadlines_.set(peering.port,
+                   std::min({peering.held_until, peering.answer_due, peering.lane.next_deadline()}));
+}
+
+void Peerings::note(const Peering& peering, std::string_view what) {
+    context_.actions.emplace_back(Notice{
+        LogLevel::info, fmt::format("the lane to {} {}", format_address(address_of(peering.key)), what)});
+}
+
+}  // namespace xylem

@@ -1,0 +1,98 @@
+#pragma once
+
+#include <map>
+
+#include "common/deadlines.hpp"
+#include "controlplane/peering/lane_setup.hpp"
+
+namespace xylem {
+
+// A direct neighbour. It belongs to a key, may have several streams, and can outlive them all.
+struct Peering {
+    TreePort port = 0;
+    std::uint64_t id = 0;
+    PublicKey key{};
+    bool sealed = false;        // Its streams have proved the key, and only such streams may join.
+    std::vector<LinkUp> links;  // The one that carries traffic is first.
+    std::string uri;            // Of the last link that did.
+    std::optional<std::uint32_t> fixed_cost;
+    std::optional<std::uint64_t> rate;
+    Duration lag{};  // Not 0 while it has only slow links.
+    LaneSetup lane;
+    bool lane_up = false;
+    Instant held_until = never;
+    Presence presence = Presence::sure;
+    Instant answer_due = never;  // To the test of its stream, after its lane fell silent.
+};
+
+// What the tree and the lookups must learn.
+struct PeeringChange {
+    enum class Kind : std::uint8_t { up, down, streams_changed, terms_changed };
+    Kind kind{};
+    TreePort port = 0;
+    PublicKey key{};
+};
+
+// Gathers links into peerings, and gives each its tree port and its entry in shared memory.
+class Peerings {
+public:
+    static constexpr Duration hold_time = 30s;
+    static constexpr Duration least_answer_time = 50ms;
+    static constexpr Duration doubt_time = 1s;  // So that a false alarm costs no packet.
+    static constexpr std::size_t max_links_per_peer = 16;
+
+    explicit Peerings(RouterContext& context) noexcept : context_(context) {}
+
+    [[nodiscard]] std::vector<PeeringCheckpoint> checkpoint() const;
+    // It is held, as if its streams had just ended.
+    void adopt(const PeeringCheckpoint& kept, const PeerEntry& entry);
+
+    void handle_link_up(const LinkUp& link);
+    void handle_link_down(LinkId link, bool may_hold = true);
+    // Of those that only a lane holds.
+    void end_held(const std::function<bool(const Peering&)>& is_unwanted);
+    void handle_link_terms(const LinkTerms& terms);
+    void handle_lane_frame(LinkId link, ByteView body);
+    void handle_lane_event(WorkerEvent event, const RingMessage& message);
+    void handle_deadlines();
+    [[nodiscard]] Instant next_deadline() const noexcept { return deadlines_.next(); }
+
+    void rekey();
+    void set_stock_path(StockPathChoice choice);
+    [[nodiscard]] StockPathChoice stock_path() const noexcept { return stock_path_; }
+
+    // Without a stream, the frame is lost. The tree's own frames take every link that is not slow, as stock
+    // sends them.
+    void send(TreePort port, FrameType type, const Bytes& body);
+
+    // The keys whose peering may have changed in any way.
+    std::set<PublicKey> take_touched() { return std::exchange(touched_, {}); }
+    std::vector<PeeringChange> take_changes() { return std::exchange(changes_, {}); }
+
+    [[nodiscard]] const std::map<TreePort, Peering>& all() const noexcept { return peerings_; }
+    [[nodiscard]] const Peering* of_key(const PublicKey& key) const;
+    [[nodiscard]] const Peering* of_link(LinkId link) const;
+
+private:
+    Peering* find(TreePort port);
+    Peering* admit(const LinkUp& link);
+    Peering* add(const LinkUp& link);
+    void remove(Peering& peering);
+    void close(LinkId link, const char* reason);
+    void set_presence(Peering& peering, Presence presence, Instant answer_due = never);
+    void handle_lane_change(Peering& peering, bool is_up, Duration round_trip);
+    void rank_links(Peering& peering);
+    void publish(const Peering& peering);
+    void note(const Peering& peering, std::string_view what);
+
+    RouterContext& context_;
+    std::map<TreePort, Peering> peerings_;
+    std::map<PublicKey, TreePort> by_key_;
+    std::map<LinkId, TreePort> by_link_;
+    Deadlines<TreePort> deadlines_;
+    std::vector<PeeringChange> changes_;
+    std::set<PublicKey> touched_;
+    StockPathChoice stock_path_ = StockPathChoice::automatic;
+};
+
+}  // namespace xylem

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <list>
+
+#include "controlplane/peering/streams/source_limits.hpp"
+#include "controlplane/peering/streams/switchboard.hpp"
+#include "drivers/io/acceptor.hpp"
+
+namespace xylem {
+
+// Admits the connections of all listeners, within limits, and remembers whom it refused.
+class Reception {
+public:
+    static constexpr std::size_t max_handshakes = 512;  // Beyond it, the oldest gives way.
+    static constexpr std::size_t max_handshakes_per_address = 32;
+    static constexpr std::size_t max_refusals = 16;
+    static constexpr Duration refusal_lifetime = 2min;
+    static constexpr Duration brief_link = 10s;
+
+    explicit Reception(Switchboard& board) noexcept : board_(board) {}
+
+    // It listens for as long as the result lives.
+    std::unique_ptr<Acceptor> listen(Descriptor socket, Origin origin);
+    // For origins that are restricted, from now on.
+    void allow_only(std::vector<PublicKey> keys) { allowed_keys_ = std::move(keys); }
+    // False if it was turned away at no cost.
+    bool admit(Medium medium, Origin origin);
+
+    [[nodiscard]] std::vector<LinkStatus> refusals() const;
+
+private:
+    struct Visitor {
+        LinkId link = 0;
+        std::optional<IpAddress> address;  // Its source.
+        std::string uri;
+        Ending ending;
+        Instant ended_at;
+    };
+
+    struct Guest {
+        IpAddress source;
+        Instant since;
+    };
+
+    void handle_accepted(LinkId link, const PublicKey& key);
+    void handle_ended(LinkId link, const Ending& ending);
+
+    Switchboard& board_;
+    std::vector<PublicKey> allowed_keys_;
+    std::list<Visitor> handshakes_;  // The oldest first, here and below.
+    std::list<Visitor> refused_;
+    std::map<LinkId, Guest> guests_;
+    SourceLimits sources_;
+    RateLimit pace_{2ms, 200};  // A handshake costs about a millisecond, TLS included.
+    RateLimit notes_{10s, 10};
+};
+
+}  // namespace xylem

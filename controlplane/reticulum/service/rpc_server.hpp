@@ -1,0 +1,40 @@
+#pragma once
+
+#include <list>
+
+#include "controlplane/reticulum/core/rpc.hpp"
+#include "drivers/io/acceptor.hpp"
+
+namespace xylem::rns {
+
+// The socket on which programs behind the shared instance make their calls.
+class RpcServer {
+public:
+    static constexpr std::size_t max_callers = 32;  // One more closes the oldest.
+    static constexpr Duration time_limit = 30s;
+
+    RpcServer(EventLoop& loop, Descriptor listener, Bytes key, std::function<Bytes(ByteView)> answer);
+
+private:
+    struct Caller {
+        Caller(RpcServer& server, Descriptor connection);
+
+        Watch socket;
+        Timer timer;
+        RpcExchange exchange;
+        Bytes output;
+        std::size_t written = 0;
+    };
+
+    void serve(Caller& caller);
+    void hang_up(const Caller& caller);
+
+    EventLoop& loop_;
+    Bytes key_;
+    std::function<Bytes(ByteView)> answer_;
+    SystemRandom random_;
+    std::list<Caller> callers_;
+    Acceptor acceptor_;
+};
+
+}  // namespace xylem::rns

@@ -1,3 +1,0 @@
-routing = declare_dependency(
-  dependencies: dht,
-  link_with: static_library('routing', 'routing.cpp', dependencies: dht))

@@ -1,0 +1,3 @@
+subdir('stock')
+
+session_sources = files('session.cpp', 'sessions.cpp')

@@ -1,0 +1,69 @@
+#pragma once
+
+#include <memory>
+
+#include "common/shm/entries.hpp"
+#include "common/time.hpp"
+#include "common/wire/lane.hpp"
+#include "dataplane/keys/replay_window.hpp"
+
+namespace xylem {
+
+// Even if the control plane never replaces it.
+inline constexpr Duration key_lifetime = 15min;
+
+// One worker's working copy of a key, with its counters.
+struct LiveKey {
+    LiveKey(const KeyEntry& entry, Instant now);
+
+    // Which of `windows` serves a sender's channel. Empty if the handshake allowed no such channel.
+    [[nodiscard]] std::optional<std::size_t> window_of(std::uint8_t channel) const noexcept {
+        if (channel == probe_channel) {
+            return 0;
+        }
+        return channel + 1U < windows.size() ? std::optional<std::size_t>(channel + 1U) : std::nullopt;
+    }
+
+    std::uint64_t serial;
+    std::uint32_t local_index;
+    std::uint32_t remote_index;
+    Instant retires;
+    std::uint64_t sealed = 0;  // The next counter on this worker's channel.
+    std::uint64_t probes_sealed = 0;
+    bool confirmed = false;
+    std::vector<ReplayWindow> windows;
+    Aead opener;
+    Aead sealer;
+};
+
+class KeyRing {
+public:
+    // A key that stays keeps its counters. False if the entry holds a key that must not be used.
+    bool update(const KeyRingEntry& entry, std::uint64_t dataplane_start, Instant now);
+
+    [[nodiscard]] LiveKey* for_opening(std::uint32_t index, Instant now) const noexcept {
+        LiveKey* key = slots_[KeyIndex::slot(index)].get();
+        return key != nullptr && key->local_index == index && now < key->retires ? key : nullptr;
+    }
+
+    // These two are unchecked, and only for prefetching.
+    [[nodiscard]] const LiveKey* in_slot_of(std::uint32_t index) const noexcept {
+        return slots_[KeyIndex::slot(index)].get();
+    }
+    [[nodiscard]] const LiveKey* sealing() const noexcept { return sealing_; }
+
+    // The margin lets a caller seal all the fragments of a frame without asking again.
+    [[nodiscard]] LiveKey* for_sealing(Instant now) const noexcept {
+        constexpr std::uint64_t limit = ReplayWindow::counter_limit - 256;
+        const bool usable = sealing_ != nullptr && now < sealing_->retires && sealing_->sealed < limit &&
+                            sealing_->probes_sealed < limit;
+        return usable ? sealing_ : nullptr;
+    }
+
+private:
+    std::array<std::unique_ptr<LiveKey>, key_slots> slots_;
+    LiveKey* sealing_ = nullptr;
+    std::uint64_t highest_serial_ = 0;
+};
+
+}  // namespace xylem

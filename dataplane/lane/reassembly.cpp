@@ -1,0 +1,60 @@
+#include "dataplane/lane/reassembly.hpp"
+
+namespace xylem {
+
+Reassembly::Reassembly(PacketPool& pool, WorkerCounters& counters) : pool_(pool), counters_(counters) {
+    open_.reserve(max_open);
+}
+
+Packet* Reassembly::add(std::uint64_t peer_id, std::uint8_t channel, ByteView record, Instant now) noexcept {
+    const FragmentHeader header =
+        record.size() >= FragmentHeader::size ? FragmentHeader::read(record.data()) : FragmentHeader{};
+    if (header.index >= header.count || header.total > max_frame_body ||
+        record.size() != FragmentHeader::size + header.piece_size()) {
+        counters_.count_drop(DropReason::fragment_malformed);
+        return nullptr;
+    }
+    auto open = std::find_if(open_.begin(), open_.end(), [&](const Open& other) {
+        return other.header.id == header.id && other.peer_id == peer_id && other.channel == channel &&
+               other.header.total == header.total && other.header.count == header.count &&
+               now - other.started < patience;
+    });
+    if (open == open_.end()) {
+        make_room(peer_id, now);
+        Packet* frame = pool_.allocate(header.total);
+        if (frame == nullptr) {
+            counters_.count_drop(DropReason::no_buffer);
+            return nullptr;
+        }
+        open = open_.insert(open_.end(), {peer_id, channel, header, now, frame});
+    } else {
+        ++joined_;
+    }
+    Packet* frame = open->frame;
+    put_bytes(frame->data + header.offset(header.index), record.subspan(FragmentHeader::size));
+    if (open->arrived.set(header.index).count() < header.count) {
+        return nullptr;
+    }
+    open_.erase(open);
+    return frame;
+}
+
+void Reassembly::make_room(std::uint64_t peer_id, Instant now) noexcept {
+    while (!open_.empty() && now - open_.front().started >= patience) {
+        abandon(open_.begin());
+    }
+    const auto is_peers = [&](const Open& open) { return open.peer_id == peer_id; };
+    if (std::cmp_greater_equal(std::count_if(open_.begin(), open_.end(), is_peers), max_open_per_peer)) {
+        abandon(std::find_if(open_.begin(), open_.end(), is_peers));
+    } else if (open_.size() == max_open) {
+        abandon(open_.begin());
+    }
+}
+
+void Reassembly::abandon(std::vector<Open>::iterator open) noexcept {
+    counters_.count_drop(DropReason::reassembly_abandoned);
+    pool_.release(open->frame);
+    open_.erase(open);
+}
+
+}  // namespace xylem

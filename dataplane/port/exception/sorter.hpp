@@ -1,0 +1,38 @@
+#pragma once
+
+#include "common/rate_limit.hpp"
+#include "dataplane/port/exception/rings.hpp"
+
+namespace xylem {
+
+// A worker's end of the exception path.
+class ExceptionSorter {
+public:
+    ExceptionSorter(ExceptionRings& rings, std::size_t worker, std::uint16_t lane_port);
+
+    // Once a burst.
+    void refresh() noexcept;
+    // As on a shared port: UDP with a payload, to the lanes' port at one of the host's addresses.
+    [[nodiscard]] bool is_for_lanes(const Dissected& frame) const noexcept;
+    // False if frames of its kind come too fast.
+    [[nodiscard]] bool pass(std::uint16_t port, ByteView bytes, const Dissected& frame, Instant now) noexcept;
+    void publish() noexcept;
+
+    RingReader from_kernel;  // Only worker 0 reads it.
+
+private:
+    struct Way {
+        RingWriter ring;
+        RateLimit pace{50us, 512};  // So that a flood cannot take a core of the server's.
+    };
+
+    [[nodiscard]] ExceptionKind kind_of(const Dissected& frame) const noexcept;
+
+    ExceptionRings& rings_;
+    std::uint16_t lane_port_;
+    std::vector<Way> ways_;
+    std::uint64_t addresses_version_ = 0;
+    HostAddresses addresses_;
+};
+
+}  // namespace xylem
