@@ -11,6 +11,6 @@ common = declare_dependency(
   dependencies: common_deps,
   link_with: static_library('common',
     'address.cpp', 'bytes.cpp', 'crypto/aead.cpp', 'crypto/identity.cpp', 'crypto/random.cpp', 'endpoint.cpp',
-    'failure.cpp', 'log.cpp', 'next_hop.cpp', 'prefix.cpp', 'shm/segment.cpp', 'shm/table_writer.cpp',
+    'failure.cpp', 'log.cpp', 'next_hop.cpp', 'prefix.cpp', 'shm/region.cpp', 'shm/table_writer.cpp',
     'wire/ipv6.cpp', 'wire/stock_message.cpp', 'wire/traffic.cpp',
     include_directories: root, dependencies: common_deps))

@@ -10,7 +10,7 @@
 #include <thread>
 
 #include "common/failure.hpp"
-#include "common/shm/segment.hpp"
+#include "common/shm/region.hpp"
 #include "dataplane/port/exception/bridge.hpp"
 #include "dataplane/worker/open_devices.hpp"
 #include "dataplane/worker/worker.hpp"
@@ -47,11 +47,11 @@ void ask_for_short_slices() {
 }
 
 // Returns once the worker is running. It runs until the process ends.
-void start_worker(const PlaneSetup& setup, SharedMemory& memory, Crew& crew, const OpenDevices& open,
+void start_worker(const PlaneSetup& setup, SharedMemory& memory, WorkerSet& workers, const OpenDevices& open,
                   std::size_t index) {
     std::promise<void> promise;
     std::future<void> started = promise.get_future();
-    std::thread([&setup, &memory, &crew, &open, index, promise = std::move(promise)]() mutable {
+    std::thread([&setup, &memory, &workers, &open, index, promise = std::move(promise)]() mutable {
         std::unique_ptr<Worker> worker;
         try {
             pthread_setname_np(pthread_self(), fmt::format("worker-{}", index).c_str());
@@ -64,7 +64,7 @@ void start_worker(const PlaneSetup& setup, SharedMemory& memory, Crew& crew, con
             if (!open.empty()) {
                 rte_thread_register();  // For a cache of mbufs.
             }
-            worker = std::make_unique<Worker>(setup, memory, crew, open.devices(), index);
+            worker = std::make_unique<Worker>(setup, memory, workers, open.devices(), index);
             promise.set_value();
         } catch (...) {
             return promise.set_exception(std::current_exception());
@@ -81,11 +81,11 @@ void start_bridge(const PlaneSetup& setup, SharedMemory& memory, ExceptionRings&
 }
 
 // `running` has the TAPs that the workers use, which are closed once none does.
-void retune(PlaneSetup& running, const PlaneSetup& changed, SharedMemory& memory, Crew& crew) {
+void retune(PlaneSetup& running, const PlaneSetup& changed, SharedMemory& memory, WorkerSet& workers) {
     set_log_level(changed.log_level);
-    crew.propose(changed);
-    for (std::size_t index = 0; index < crew.size(); ++index) {
-        while (crew.proposal_for(index) != nullptr) {
+    workers.propose(changed);
+    for (std::size_t index = 0; index < workers.size(); ++index) {
+        while (workers.proposal_for(index) != nullptr) {
             Doorbell(memory.workers[index].worker_sleep, running.workers[index].worker_bell).ring();
             std::this_thread::sleep_for(200us);
         }
@@ -96,8 +96,8 @@ void retune(PlaneSetup& running, const PlaneSetup& changed, SharedMemory& memory
 }
 
 // Until a signal asks us to stop.
-void tend(PlaneSetup running, SharedMemory& memory, Crew& crew, OpenDevices& open, const Descriptor& signals,
-          NetlinkWatch& changes) {
+void tend(PlaneSetup running, SharedMemory& memory, WorkerSet& workers, OpenDevices& open,
+          const Descriptor& signals, NetlinkWatch& changes) {
     std::array<pollfd, 3> sources{
         {{signals.get(), POLLIN}, {changes.fd(), POLLIN, POLLIN}, {STDIN_FILENO, POLLIN}}};
     while (sources[0].revents == 0) {
@@ -106,7 +106,7 @@ void tend(PlaneSetup running, SharedMemory& memory, Crew& crew, OpenDevices& ope
             open.follow_kernel();
         }
         if (const auto changed = sources[2].revents != 0 ? receive_new_setup(sources[2].fd) : std::nullopt) {
-            retune(running, *changed, memory, crew);
+            retune(running, *changed, memory, workers);
         }
         poll(sources.data(), sources.size(), static_cast<int>(open.look_after() / 1ms));
     }
@@ -126,25 +126,25 @@ Descriptor catch_stop_signal() {
     const PlaneSetup setup = receive_plane_setup();
     start_log("dataplane", setup.log_level);
     const Descriptor signals = catch_stop_signal();
-    const Segment segment = Segment::attach(Descriptor(setup.shared_memory));
+    const Region region = Region::attach(Descriptor(setup.shared_memory));
     NetlinkWatch changes(NetlinkWatch::Subject::addresses);
-    OpenDevices open(setup, *segment);
-    Crew crew(setup.worker_count);
+    OpenDevices open(setup, *region);
+    WorkerSet workers(setup.worker_count);
     try {
         for (std::size_t index = 0; index < setup.worker_count; ++index) {
-            start_worker(setup, *segment, crew, open, index);
+            start_worker(setup, *region, workers, open, index);
         }
         if (ExceptionRings* rings = open.devices().exceptions) {
-            start_bridge(setup, *segment, *rings);
+            start_bridge(setup, *region, *rings);
         }
         if (Fib* fib = open.fib()) {
-            std::thread thread([&, fib] { fib->follow(segment->group, setup.fib_bell); });
+            std::thread thread([&, fib] { fib->follow(region->group, setup.fib_bell); });
             pthread_setname_np(thread.native_handle(), "fib");
             thread.detach();
         }
         drop_privileges(setup);
         report_ready();
-        tend(setup, *segment, crew, open, signals, changes);
+        tend(setup, *region, workers, open, signals, changes);
     } catch (const std::exception& failure) {
         report_failure(failure.what());
         _exit(1);

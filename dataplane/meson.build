@@ -9,6 +9,6 @@ dataplane = declare_dependency(
     'packet/packet.cpp', 'port/exception/bridge.cpp', 'port/exception/sorter.cpp', 'port/port_rx.cpp',
     'port/port_tx.cpp', 'port/socket_port.cpp', 'port/underlay.cpp', 'qos/fair_queue.cpp',
     'session/deliver.cpp', 'session/open_session.cpp', 'session/seal_session.cpp',
-    'session/stock_session.cpp', 'worker/context.cpp', 'worker/crew.cpp', 'worker/open_devices.cpp',
+    'session/stock_session.cpp', 'worker/context.cpp', 'worker/worker_set.cpp', 'worker/open_devices.cpp',
     'worker/ring_rx.cpp', 'worker/tables.cpp', 'worker/worker.cpp',
     dependencies: dataplane_deps))

@@ -62,10 +62,10 @@ Rig::Device& Rig::device_with(std::uint16_t queues) {
 }
 
 Rig::Rig(const PlaneSetup& plane_setup, std::uint16_t queues)
-    : setup(with_one_port(plane_setup)), device_(device_with(queues)), crew_(setup.worker_count) {
+    : setup(with_one_port(plane_setup)), device_(device_with(queues)), worker_set_(setup.worker_count) {
     for (std::size_t index = 0; index < setup.worker_count; ++index) {
         workers_.push_back(
-            std::make_unique<Worker>(setup, *memory, crew_, Devices{{&device_.port, 1}}, index));
+            std::make_unique<Worker>(setup, *memory, worker_set_, Devices{{&device_.port, 1}}, index));
     }
 }
 

@@ -2,7 +2,7 @@
 
 #include <map>
 
-#include "common/shm/segment.hpp"
+#include "common/shm/region.hpp"
 #include "common/shm/table_writer.hpp"
 #include "dataplane/worker/worker.hpp"
 #include "perf/far_end.hpp"
@@ -46,7 +46,7 @@ public:
     void settle(const FarEnd::RecordHandler& handle);
 
     const PlaneSetup setup;
-    const Segment memory = Segment::create();
+    const Region memory = Region::create();
     TableWriter tables{memory->tables};
     Instant now = Clock::now();
 
@@ -58,7 +58,7 @@ private:
 
     Device& device_;
     SeededRandom random_{1};
-    Crew crew_;
+    WorkerSet worker_set_;
     std::vector<std::unique_ptr<Worker>> workers_;
     std::map<TreePort, FarEnd> ends_;
     ForwardingTable forwarding_;

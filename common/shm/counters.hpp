@@ -92,12 +92,12 @@ struct WorkerCounters {
     Counter host_tx_packets;
     Counter host_segmented;
     Counter host_coalesced;
-    Counter host_bursts;
+    Counter host_tso_packets;
     Counter flow_moves;
     Counter queued_bytes;
     Counter flow_overflows;
-    Counter listed_frames;
-    Counter listed_fallbacks;
+    Counter source_routed_frames;
+    Counter source_route_fallbacks;
     Counter segment_rx_frames;
     Counter segment_tx_frames;
     Counter segment_floods;

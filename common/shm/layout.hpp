@@ -6,9 +6,9 @@
 #include "common/shm/entries.hpp"
 #include "common/shm/group.hpp"
 #include "common/shm/handover.hpp"
-#include "common/shm/published.hpp"
 #include "common/shm/ring.hpp"
-#include "common/shm/statement.hpp"
+#include "common/shm/seqlock.hpp"
+#include "common/shm/stats.hpp"
 
 // The memory that the planes share. It holds no pointer, starts as zeros, and each field has one writer.
 // Pages that nobody touches cost nothing.
@@ -18,8 +18,8 @@ inline constexpr std::uint64_t layout_magic = 0x6d68'736d'656c'7978;  // "xylems
 inline constexpr std::uint32_t layout_version = 3;
 
 struct ForwardingCopy {
-    Published<ForwardingHead> head;
-    std::array<Published<HopEntry>, max_peers> hops;
+    SeqLock<ForwardingHead> head;
+    std::array<SeqLock<HopEntry>, max_peers> hops;
 };
 
 // The entries that changed, in order. A worker that falls a whole lap behind reads every entry instead.
@@ -36,9 +36,9 @@ struct Tables {
     alignas(64) std::atomic<std::uint64_t> forwarding_generation;
     std::array<ForwardingCopy, 2> forwarding;
     Journal journal;
-    std::array<Published<PeerEntry>, max_peers> peers;
-    std::array<Published<SessionEntry>, max_sessions> sessions;
-    std::array<Published<FaceEntry>, max_faces> faces;
+    std::array<SeqLock<PeerEntry>, max_peers> peers;
+    std::array<SeqLock<SessionEntry>, max_sessions> sessions;
+    std::array<SeqLock<FaceEntry>, max_faces> faces;
     // No entry from these on was ever written, so the next control plane need not touch their pages.
     Counter peers_used;
     Counter sessions_used;
@@ -61,7 +61,7 @@ struct WorkerArea {
     alignas(64) Counter
         awaits_streams;  // 1 while frames wait for that, so that progress should wake the worker.
 
-    alignas(64) PublishedStatement statement;
+    alignas(64) PublishedStats snapshot;
     alignas(64) WorkerCounters counters;
     std::array<PeerCounters, max_peers> peer_counters;
     std::array<SessionCounters, max_sessions> session_counters;

@@ -9,8 +9,8 @@ namespace xylem {
 
 enum class WorkerEvent : std::uint16_t {
     packet_without_session,  // -; -; an IPv6 packet from the host
-    frame_for_control,   // -; 1 if its sender is modest; a traffic frame for our key that the worker cannot
-                         // open
+    frame_for_control,  // -; 1 if its sender is within its own limit; a traffic frame for our key that the
+                        // worker cannot open
     dead_end,            // -; -; the header of a traffic frame for another key
     unknown_native_key,  // -; the index; the header of the traffic frame
     key_confirmed,       // session; the index; the source coordinates of the frame

@@ -13,18 +13,18 @@ enum class Content : std::uint8_t {
     keepalive = 0,
     ipv6 = 1,
     inquiry = 2,
-    tcp_burst = 3,
+    tso = 3,
     group = 4,
     ipv4 = 5,
     ethernet = 6
 };
 
-// A tcp_burst goes on with the size of its segments, then a TCP packet that has not been cut into them yet.
-inline constexpr std::size_t burst_prefix_size = 3;
-inline constexpr std::size_t min_burst_segment = 512;
+// A tso message goes on with the size of its segments, then a TCP packet that has not been cut into them yet.
+inline constexpr std::size_t tso_prefix_size = 3;
+inline constexpr std::size_t min_tso_segment = 512;
 
-// An ethernet message goes on with a form, the segment's id, and a frame. From min_burst_segment on, the form
-// is that of a tcp_burst. A notice has only the frame's header, and tells where its source is.
+// An ethernet message goes on with a form, the segment's id, and a frame. From min_tso_segment on, the form
+// is that of a tso message. A notice has only the frame's header, and tells where its source is.
 inline constexpr std::size_t ethernet_prefix_size = 11;
 inline constexpr std::uint16_t plain_frame_form = 0;
 inline constexpr std::uint16_t notice_form = 1;

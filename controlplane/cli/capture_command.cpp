@@ -88,7 +88,9 @@ private:
                 rest.first(is_file_ ? rest.size() : std::min<std::size_t>(rest.size(), PIPE_BUF));
             if (!file_ || !write_all(file_, part)) {
                 is_unread_ = errno == EPIPE;
-                is_unread_ ? void() : fail_on_path("write to", call_.file);
+                if (!is_unread_) {
+                    fail_on_path("write to", call_.file);
+                }
             }
             rest = rest.subspan(part.size());
         }

@@ -30,7 +30,9 @@ void list_pages(const Invocation& call, Json request, const std::vector<std::str
             if (call.json) {
                 text += (count == 0 ? "[\n  " : ",\n  ") + dump_json(row, -1);
             } else {
-                count == 0 ? table.add_row(head) : void();
+                if (count == 0) {
+                    table.add_row(head);
+                }
                 table.add_row(cells_of(row));
             }
             ++count;

@@ -155,7 +155,9 @@ void ping_command(const Invocation& call) {
         due = Clock::now() + interval;
         const Json rtt = prober.probe(prober.target.at("key")).at("rtt_ms");
         ++sent;
-        rtt.is_null() ? void() : times.push_back(rtt);
+        if (!rtt.is_null()) {
+            times.push_back(rtt);
+        }
         print(call.json ? ""
                         : fmt::format("{}: probe {}: {}\n", address, sent,
                                       rtt.is_null() ? "no answer" : format_rtt(rtt)));

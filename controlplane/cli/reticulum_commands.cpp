@@ -6,7 +6,7 @@
 #include "controlplane/cli/commands.hpp"
 #include "controlplane/cli/views.hpp"
 #include "controlplane/reticulum/core/files.hpp"
-#include "controlplane/reticulum/service/station.hpp"
+#include "controlplane/reticulum/service/io_thread.hpp"
 #include "drivers/os/key_file.hpp"
 #include "drivers/os/sockets.hpp"
 #include "drivers/reticulum/packet_stream.hpp"
@@ -41,7 +41,7 @@ class Program {
 
 public:
     Program(const Invocation& call, const Config& config, const rns::KeyPair& secrets)
-        : station(secrets, rns::Station::Role::program, config.reticulum.stamps) {
+        : io(secrets, rns::IoThread::Role::program, config.reticulum.stamps) {
         Descriptor socket = connect_unix(config.reticulum_socket());
         if (const int error = errno; !socket) {
             throw Failure(
@@ -51,13 +51,13 @@ public:
         }
         stream_.emplace(
             rns::PacketStream::Setup{
-                station.loop, station, std::make_shared<rns::InterfaceConfig>(), noise_, "",
+                io.loop, io, std::make_shared<rns::InterfaceConfig>(), noise_, "",
                 [this](const std::string&) { end(tl::make_unexpected("the router has stopped")); }},
             std::move(socket));
         const auto slowest =
             std::ranges::min_element(config.reticulum.interfaces, {}, &rns::InterfaceConfig::bits_per_second);
         if (slowest != config.reticulum.interfaces.end()) {
-            station.stack.transport.time_beyond_instance =
+            io.stack.transport.time_beyond_instance =
                 from_seconds(8 * rns::base_mtu / slowest->bits_per_second());
         }
     }
@@ -71,23 +71,23 @@ public:
 
     // Throws the error as a Failure.
     void run(std::function<void()> begin) {
-        station.post(std::move(begin));
-        station.loop.start("reticulum");
+        io.post(std::move(begin));
+        io.loop.start("reticulum");
         auto ending = ending_.get_future();
         for (const timespec tick{.tv_nsec = 10'000'000}; ending.wait_for(0s) != std::future_status::ready;) {
             if (sigtimedwait(&stops_, nullptr, &tick) > 0) {
-                station.post([this] { end(tl::make_unexpected("interrupted")); });
+                io.post([this] { end(tl::make_unexpected("interrupted")); });
             }
         }
-        station.loop.stop();
-        station.stack.close_links("it is done");
+        io.loop.stop();
+        io.stack.close_links("it is done");
         stream_.reset();
         if (const Ending result = ending.get(); !result) {
             throw Failure(result.error());
         }
     }
 
-    rns::Station station;
+    rns::IoThread io;
 
 private:
     std::uint64_t noise_ = 0;
@@ -117,7 +117,7 @@ public:
 
     void run(const std::function<std::unique_ptr<rns::LinkUser>(const rns::FileJob&)>& make_user) {
         Program program(call_, config_, load_identity(call_, config_));
-        const rns::PrivateIdentity& identity = program.station.identity;
+        const rns::PrivateIdentity& identity = program.io.identity;
         const rns::FileJob job{
             identity, remote_.has_value(),
             [this](const auto& who) {
@@ -127,13 +127,13 @@ public:
         program.run([&] {
             if (remote_) {
                 tell(fmt::format("calling {} as {}", to_hex(*remote_), to_hex(identity.hash())));
-                return program.station.stack.connect(*remote_, make_user(job));
+                return program.io.stack.connect(*remote_, make_user(job));
             }
             const rns::Hash own =
-                program.station.stack.add_destination({.name = std::string(rns::file_destination),
-                                                       .identity = &identity,
-                                                       .announce_interval = 6h,
-                                                       .accept = [&] { return make_user(job); }});
+                program.io.stack.add_destination({.name = std::string(rns::file_destination),
+                                                  .identity = &identity,
+                                                  .announce_interval = 6h,
+                                                  .accept = [&] { return make_user(job); }});
             tell(fmt::format("waiting at {}{}", to_hex(own), allowed_.empty() ? ", for anyone" : ""));
         });
     }
@@ -234,25 +234,24 @@ private:
 void rns_probe_command(const Invocation& call) {
     const rns::Hash destination = parse_hash(call.destination);
     Program program(call, call.load().config, SystemRandom().array<sizeof(rns::KeyPair)>());
-    rns::Stack& stack = program.station.stack;
+    rns::Stack& stack = program.io.stack;
     Json result{
         {"destination", to_hex(destination)}, {"hops", nullptr}, {"sent", 0}, {"rtt_ms", Json::array()}};
     std::function<void(unsigned)> probe = [&](unsigned number) {
         result["sent"] = number;
-        stack.send(destination, program.station.random.array<16>(),
-                   [&, number, sent = Clock::now()](bool is_proven) {
-                       const double rtt_ms = std::round(1e6 * in_seconds(Clock::now() - sent)) / 1000;
-                       if (is_proven) {
-                           result["rtt_ms"].push_back(rtt_ms);
-                       }
-                       if (!call.json) {
-                           fmt::print("probe {}: {}\n", number,
-                                      is_proven
-                                          ? fmt::format("{:.1f} ms, hops {}", rtt_ms, result["hops"].dump())
-                                          : "no proof");
-                       }
-                       number < call.count.value_or(1) ? probe(number + 1) : program.end({});
-                   });
+        stack.send(
+            destination, program.io.random.array<16>(), [&, number, sent = Clock::now()](bool is_proven) {
+                const double rtt_ms = std::round(1e6 * in_seconds(Clock::now() - sent)) / 1000;
+                if (is_proven) {
+                    result["rtt_ms"].push_back(rtt_ms);
+                }
+                if (!call.json) {
+                    fmt::print("probe {}: {}\n", number,
+                               is_proven ? fmt::format("{:.1f} ms, hops {}", rtt_ms, result["hops"].dump())
+                                         : "no proof");
+                }
+                number < call.count.value_or(1) ? probe(number + 1) : program.end({});
+            });
     };
     program.run([&] {
         stack.find_path(destination, [&](bool is_found) {

@@ -40,7 +40,9 @@ std::uint64_t Captures::start(std::uint64_t points, std::size_t snap_length) {
 Captures::Batch Captures::read(std::uint64_t id, std::size_t max_packets) {
     check(id);
     const bool had_lapsed = is_on_ && !is_running();
-    is_on_ ? order_.until.set(lease_end()) : void();
+    if (is_on_) {
+        order_.until.set(lease_end());
+    }
     const Duration to_wall =
         std::chrono::system_clock::now().time_since_epoch() - Clock::now().time_since_epoch();
     Batch batch{.missed = missed() - missed_before_, .had_lapsed = had_lapsed};

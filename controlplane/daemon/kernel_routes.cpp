@@ -9,8 +9,8 @@ constexpr Duration guard_review_interval = 2s;  // The underlay's routes may hav
 
 }  // namespace
 
-KernelRoutes::KernelRoutes(Errands& errands, unsigned host_interface, const Counter& in_workers)
-    : errands_(errands),
+KernelRoutes::KernelRoutes(SupervisorClient& supervisor, unsigned host_interface, const Counter& in_workers)
+    : supervisor_(supervisor),
       host_interface_(host_interface),
       in_workers_(in_workers),
       thread_([this](const std::stop_token& stop) { run(stop); }) {
@@ -88,10 +88,11 @@ void KernelRoutes::install(const std::stop_token& stop) {
         const KernelRouteChange plain{change.prefix, change.adds};
         batch.append(reinterpret_cast<const char*>(&plain), sizeof plain);
         if (stop.stop_requested() ||
-            (batch.size() + sizeof plain <= Errands::max_text && &change != &changes.back())) {
+            (batch.size() + sizeof plain <= SupervisorClient::max_text && &change != &changes.back())) {
             continue;
         }
-        if (const auto done = errands_.ask(Errand::site_routes, std::exchange(batch, {})); !done) {
+        if (const auto done = supervisor_.ask(SupervisorRequest::site_routes, std::exchange(batch, {}));
+            !done) {
             ++failures_;
             if (complaints_.allow(Clock::now())) {
                 log(LogLevel::warning, "the kernel did not take a site route: {}", done.error());

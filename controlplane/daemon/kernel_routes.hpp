@@ -7,7 +7,7 @@
 #include "controlplane/group/rib.hpp"
 #include "controlplane/group/route_mirror.hpp"
 #include "drivers/netlink/netlink.hpp"
-#include "drivers/os/errands.hpp"
+#include "drivers/os/supervisor_requests.hpp"
 
 namespace xylem {
 
@@ -16,7 +16,7 @@ namespace xylem {
 class KernelRoutes {
 public:
     // `in_workers` counts the changes that the workers see.
-    KernelRoutes(Errands& errands, unsigned host_interface, const Counter& in_workers);
+    KernelRoutes(SupervisorClient& supervisor, unsigned host_interface, const Counter& in_workers);
 
     void add(const FibUpdate& update);
     // The underlay addresses of peers. Those that we dial are always guarded. Those that dialled us are,
@@ -33,7 +33,7 @@ private:
     void wait_for_workers(const std::stop_token& stop) const;
     void install(const std::stop_token& stop);
 
-    Errands& errands_;
+    SupervisorClient& supervisor_;
     unsigned host_interface_;
     const Counter& in_workers_;
     std::atomic<std::uint64_t> size_ = 0;

@@ -15,7 +15,7 @@ void LanePaths::update(const PublishPeer& peer) {
     const PublishPeer before = std::exchange(known.peer, peer);
     known.peer.entry.path = before.entry.path;
     known.peer.entry.candidate = before.entry.candidate;
-    if (peer.aim != before.aim) {
+    if (peer.endpoints != before.endpoints) {
         resolve(known);
     }
     workers_.tables().publish(peer.port, known.peer.entry);
@@ -38,13 +38,15 @@ std::string LanePaths::obstacle(TreePort port) const {
 }
 
 void LanePaths::resolve(Known& known) {
-    const LaneAim& aim = known.peer.aim;
+    const LaneEndpoints& endpoints = known.peer.endpoints;
     PeerEntry& entry = known.peer.entry;
     std::string ignored;
     known.obstacle.clear();
-    entry.path = aim.remote ? find_path(aim.local, *aim.remote, entry.path, known.obstacle) : LanePath{};
-    entry.candidate =
-        aim.candidate ? find_path(aim.local, *aim.candidate, entry.candidate, ignored) : LanePath{};
+    entry.path = endpoints.remote ? find_path(endpoints.local, *endpoints.remote, entry.path, known.obstacle)
+                                  : LanePath{};
+    entry.candidate = endpoints.candidate
+                          ? find_path(endpoints.local, *endpoints.candidate, entry.candidate, ignored)
+                          : LanePath{};
 }
 
 LanePath LanePaths::find_path(const IpAddress& local, const Endpoint& remote, const LanePath& before,

@@ -37,8 +37,8 @@ GroupSettings group_settings(const Config& config, const std::vector<SegmentId>&
 }
 
 DialReticulum dial_through(rns::Service& reticulum) {
-    return [&reticulum](const PeerUri& uri, std::shared_ptr<Conduit> conduit) {
-        reticulum.dial(uri.destination, std::move(conduit));
+    return [&reticulum](const PeerUri& uri, std::shared_ptr<Pipe> pipe) {
+        reticulum.dial(uri.destination, std::move(pipe));
     };
 }
 
@@ -72,37 +72,41 @@ Node::Node(const PlaneSetup& plane_setup, ControlSetup& control_setup, std::func
       config(read_effective_config(control_setup.config)),
       wake_(std::move(wake)),
       identity_(control_setup.seed),
-      segment_(Segment::attach(Descriptor(setup.shared_memory))),
-      workers_(setup, *segment_),
-      lane_paths_(setup, *segment_, workers_),
+      region_(Region::attach(Descriptor(setup.shared_memory))),
+      workers_(setup, *region_),
+      lane_paths_(setup, *region_, workers_),
       router_(identity_, random_, router_settings(setup, config), Clock::now(),
               std::chrono::system_clock::now()),
-      errands_(std::move(control_setup.errands)),
-      config_file_(errands_.require(Errand::config_file).text),
-      reloader_(errands_, std::bind_front(&Node::post, this), std::bind_front(&Node::apply, this)),
+      supervisor_(std::move(control_setup.supervisor)),
+      config_file_(supervisor_.require(SupervisorRequest::config_file).text),
+      reloader_(supervisor_, std::bind_front(&Node::post, this), std::bind_front(&Node::apply, this)),
       reticulum_(make_reticulum()),
-      streams_(identity_, setup, *segment_, streams_config(config, control_setup, reticulum_.get()), wake_) {
+      streams_(identity_, setup, *region_, streams_config(config, control_setup, reticulum_.get()), wake_) {
     sodium_memzero(control_setup.seed.data(), control_setup.seed.size());
-    succession_.take_over(workers_, lane_paths_);
+    restart_.take_over(workers_, lane_paths_);
     if (router_.group() != nullptr) {
-        site_routes_.emplace(setup, segment_->group, errands_, launch.host_interface, config.peers);
+        site_routes_.emplace(setup, region_->group, supervisor_, launch.host_interface, config.peers);
     }
-    reticulum_ ? reticulum_->start() : void();
+    if (reticulum_) {
+        reticulum_->start();
+    }
     act();  // What was taken over is in the tables before any command can see it.
 }
 
 Node::~Node() {
-    reticulum_ ? reticulum_->stop() : void();
+    if (reticulum_) {
+        reticulum_->stop();
+    }
 }
 
 std::unique_ptr<rns::Service> Node::make_reticulum() {
     rns::Service::Mesh mesh{
         [this](LinkId link, Bytes packet) { streams_.send(link, FrameType::reticulum, std::move(packet)); }};
     if (config.listens_on_reticulum()) {
-        mesh.admit = [this](std::shared_ptr<Conduit> conduit) { streams_.admit(std::move(conduit)); };
+        mesh.admit = [this](std::shared_ptr<Pipe> pipe) { streams_.admit(std::move(pipe)); };
     }
     return config.uses_reticulum()
-               ? std::make_unique<rns::Service>(config.reticulum, errands_, std::move(mesh))
+               ? std::make_unique<rns::Service>(config.reticulum, supervisor_, std::move(mesh))
                : nullptr;
 }
 
@@ -164,7 +168,7 @@ void Node::post(std::function<void()> work) {
 
 void Node::act() {
     RouterActions actions = router_.settle();
-    succession_.note(actions);
+    restart_.note(actions);
     for (RouterAction& action : actions) {
         std::visit([this](auto& each) { carry_out(each); }, action);
     }
@@ -186,7 +190,7 @@ Instant Node::step() {
     }
     workers_.take_events([this](const RingMessage& event) { router_.handle_worker_event(event); });
     act();
-    segment_->handover.pulse.add();
+    region_->handover.pulse.add();
     const Instant underlay_due = tend_underlay(now);
     workers_.flush();
     const Instant routes_due = site_routes_ ? site_routes_->flush(router_.peerings(), now) : never;
@@ -197,7 +201,7 @@ Instant Node::step() {
     if (!workers_.prepare_to_sleep()) {
         wake_();
     }
-    return std::min({router_.next_deadline(), underlay_due, routes_due, succession_.keep_checkpoint(now),
+    return std::min({router_.next_deadline(), underlay_due, routes_due, restart_.keep_checkpoint(now),
                      now + pulse_interval, questions_.empty() ? never : questions_.front().deadline});
 }
 
@@ -246,7 +250,9 @@ void Node::inquire(const PublicKey& key, Inquiry subject,
 
 void Node::carry_out(const PublishPeer& action) {
     lane_paths_.update(action);
-    site_routes_ ? site_routes_->note_peers_changed() : void();
+    if (site_routes_) {
+        site_routes_->note_peers_changed();
+    }
 }
 
 void Node::carry_out(const LookupEnded& action) {

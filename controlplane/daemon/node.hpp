@@ -2,13 +2,13 @@
 
 #include <list>
 
-#include "common/shm/segment.hpp"
+#include "common/shm/region.hpp"
 #include "controlplane/config/config.hpp"
 #include "controlplane/daemon/captures.hpp"
+#include "controlplane/daemon/graceful_restart.hpp"
 #include "controlplane/daemon/lane_paths.hpp"
 #include "controlplane/daemon/reloader.hpp"
 #include "controlplane/daemon/site_routes.hpp"
-#include "controlplane/daemon/succession.hpp"
 #include "controlplane/peering/streams/streams.hpp"
 #include "controlplane/reticulum/service/service.hpp"
 #include "controlplane/router/router.hpp"
@@ -49,9 +49,9 @@ public:
     [[nodiscard]] const Workers& workers() const noexcept { return workers_; }
     [[nodiscard]] const LanePaths& lane_paths() const noexcept { return lane_paths_; }
     [[nodiscard]] const std::optional<SiteRoutes>& site_routes() const noexcept { return site_routes_; }
-    [[nodiscard]] const SharedMemory& memory() const noexcept { return *segment_; }
+    [[nodiscard]] const SharedMemory& memory() const noexcept { return *region_; }
     [[nodiscard]] std::span<const WorkerArea> worker_areas() const noexcept {
-        return std::span(segment_->workers).first(setup.worker_count);
+        return std::span(region_->workers).first(setup.worker_count);
     }
     [[nodiscard]] std::size_t host_mtu() const;
     // Null if the config has no use for one.
@@ -102,12 +102,12 @@ private:
     std::function<void()> wake_;
     Identity identity_;
     SystemRandom random_;
-    Segment segment_;
+    Region region_;
     Workers workers_;
     LanePaths lane_paths_;
-    Captures captures_{*segment_, setup.worker_count};
+    Captures captures_{*region_, setup.worker_count};
     Router router_;
-    Succession succession_{*segment_, router_};
+    GracefulRestart restart_{*region_, router_};
     std::list<Lookup> lookups_;
     std::list<Question> questions_;  // By deadline.
     bool underlay_changed_ = false;
@@ -116,7 +116,7 @@ private:
     RateLimit notices_{1s, 50};
     std::mutex posted_mutex_;
     std::vector<std::function<void()>> posted_;
-    Errands errands_;
+    SupervisorClient supervisor_;
     std::string config_file_;
     Reloader reloader_;
     std::optional<SiteRoutes> site_routes_;

@@ -11,15 +11,15 @@ void Reloader::start() {
     if (served_.empty() && !waiting_.empty()) {
         served_.swap(waiting_);
         thread_ = std::jthread([this] {
-            post_([this, letter = std::make_shared<tl::expected<Letter, std::string>>(
-                             errands_.ask(Errand::reload))] { finish(*letter); });
+            post_([this, reply = std::make_shared<tl::expected<SupervisorReply, std::string>>(
+                             supervisor_.ask(SupervisorRequest::reload))] { finish(*reply); });
         });
     }
 }
 
 // What throws here ends the plane, which then starts with the new config. Half of one would be worse.
-void Reloader::finish(const tl::expected<Letter, std::string>& letter) {
-    const Outcome outcome = letter.map(open_reloaded);
+void Reloader::finish(const tl::expected<SupervisorReply, std::string>& reply) {
+    const Outcome outcome = reply.map(open_reloaded);
     if (outcome) {
         apply_(*outcome);
     }

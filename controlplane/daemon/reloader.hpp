@@ -15,17 +15,17 @@ public:
     using Post = std::function<void(std::function<void()>)>;
 
     // `post` leads back to the caller's thread, where `apply` and each `done` run.
-    Reloader(Errands& errands, Post post, std::function<void(const Reloaded&)> apply)
-        : errands_(errands), post_(std::move(post)), apply_(std::move(apply)) {}
+    Reloader(SupervisorClient& supervisor, Post post, std::function<void(const Reloaded&)> apply)
+        : supervisor_(supervisor), post_(std::move(post)), apply_(std::move(apply)) {}
 
     // All that come during one reload share the next.
     void request(Done done);
 
 private:
     void start();
-    void finish(const tl::expected<Letter, std::string>& letter);
+    void finish(const tl::expected<SupervisorReply, std::string>& reply);
 
-    Errands& errands_;
+    SupervisorClient& supervisor_;
     Post post_;
     std::function<void(const Reloaded&)> apply_;
     std::vector<Done> served_;

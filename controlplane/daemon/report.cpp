@@ -25,7 +25,7 @@ PeerReport report_link(const Node& node, LinkStatus link, const Peering& peering
         add_lane_counters(node, report);
     }
     if (report.lane != LaneState::none) {
-        report.lane_endpoint = peering.lane.aim().remote;
+        report.lane_endpoint = peering.lane.endpoints().remote;
     } else if (report.link.note.empty()) {
         report.link.note = peering.lane.note() + node.lane_paths().obstacle(peering.port);
     }
@@ -56,7 +56,7 @@ std::string_view name_of(RemoteSession::Kind kind) noexcept {
 }
 
 LaneState lane_state(const Node& node, const Peering& peering) {
-    if (!peering.lane.aim().remote || !node.lane_paths().obstacle(peering.port).empty()) {
+    if (!peering.lane.endpoints().remote || !node.lane_paths().obstacle(peering.port).empty()) {
         return LaneState::none;
     }
     return node.memory().lanes[peering.port].datagram_size.get() != 0 ? LaneState::up : LaneState::probing;

@@ -4,12 +4,12 @@
 
 namespace xylem {
 
-SiteRoutes::SiteRoutes(const PlaneSetup& setup, GroupArea& area, Errands& errands,
+SiteRoutes::SiteRoutes(const PlaneSetup& setup, GroupArea& area, SupervisorClient& supervisor,
                        const std::string& host_interface, std::span<const PeerConfig> peers)
     : feed_(area, setup.fib_bell) {
     feed_.remove_earlier_routes();
     if (!host_interface.empty()) {
-        kernel_.emplace(errands, if_nametoindex(host_interface.c_str()), area.fib_changes_done);
+        kernel_.emplace(supervisor, if_nametoindex(host_interface.c_str()), area.fib_changes_done);
     }
     set_configured_peers(peers);
 }
@@ -42,7 +42,7 @@ void SiteRoutes::guard_peers(const Peerings& peerings) {
                 last_dialled_[link.uri] = link.remote->address;
             }
         }
-        if (const auto& lane = peering.lane.aim().remote) {
+        if (const auto& lane = peering.lane.endpoints().remote) {
             inbound.insert(lane->address);
         }
     }
@@ -57,10 +57,14 @@ void SiteRoutes::guard_peers(const Peerings& peerings) {
 Instant SiteRoutes::flush(const Peerings& peerings, Instant now) {
     if (peers_changed_ && (!waiting_.empty() || guard_changes_.allow(now))) {
         peers_changed_ = false;
-        kernel_ ? guard_peers(peerings) : void();
+        if (kernel_) {
+            guard_peers(peerings);
+        }
     }
     for (FibUpdate& update : std::exchange(waiting_, {})) {
-        kernel_ ? kernel_->add(update) : void();
+        if (kernel_) {
+            kernel_->add(update);
+        }
         feed_.add(std::move(update));
     }
     return !feed_.flush() ? now + 5ms : peers_changed_ ? guard_changes_.next_allowed() : never;

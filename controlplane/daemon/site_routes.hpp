@@ -12,8 +12,8 @@ namespace xylem {
 class SiteRoutes {
 public:
     // `host_interface` is empty if there is no TUN.
-    SiteRoutes(const PlaneSetup& setup, GroupArea& area, Errands& errands, const std::string& host_interface,
-               std::span<const PeerConfig> peers);
+    SiteRoutes(const PlaneSetup& setup, GroupArea& area, SupervisorClient& supervisor,
+               const std::string& host_interface, std::span<const PeerConfig> peers);
 
     void set_configured_peers(std::span<const PeerConfig> peers);
     void add(FibUpdate update);

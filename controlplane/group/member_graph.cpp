@@ -103,7 +103,9 @@ std::set<PublicKey> MemberGraph::survey(ProtocolHost& host) {
 void MemberGraph::forget_unreached_since(Instant time) {
     std::erase_if(vertices_, [&](const auto& each) {
         const bool goes = !each.second.is_reachable() && each.second.last_reached < time;
-        goes ? invalidate_around(each.second) : void();
+        if (goes) {
+            invalidate_around(each.second);
+        }
         return goes;
     });
 }

@@ -91,7 +91,9 @@ bool read_terms(WireReader& reader, FaceTerms& terms) {
 FaceTerms own_terms(const GroupSettings& settings) {
     FaceTerms terms{settings.name.substr(0, max_member_name)};
     for (const SegmentConfig& segment : settings.segments) {
-        segment.name.empty() ? void() : terms.segments.push_back(segment_id(segment.name));
+        if (!segment.name.empty()) {
+            terms.segments.push_back(segment_id(segment.name));
+        }
     }
     return terms;
 }

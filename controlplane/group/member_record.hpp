@@ -55,7 +55,8 @@ public:
 
     [[nodiscard]] const MemberRecord& get() const noexcept { return record_; }
     void issue(std::vector<Connection> connections);
-    // For a valid record with our key, from an earlier life or a twin. True if ours must be issued anew.
+    // For a valid record with our key, from an earlier run or a duplicate key. True if ours must be issued
+    // anew.
     bool is_outdated_by(const MemberRecord& other);
 
 private:

@@ -50,7 +50,9 @@ Neighbours::Candidate* Neighbours::find(const PublicKey& key) {
 
 Neighbours::Candidate& Neighbours::add(const PublicKey& key) {
     const auto [entry, is_new] = candidates_.try_emplace(key, Candidate{key});
-    is_new ? start_afresh(entry->second) : void();
+    if (is_new) {
+        start_afresh(entry->second);
+    }
     return entry->second;
 }
 

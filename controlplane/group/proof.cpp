@@ -51,7 +51,9 @@ void Neighbours::send_offer(Candidate& candidate) {
 bool Neighbours::allow_guess(Candidate& candidate) {
     const bool allowed = candidate.guesses.allow(context_.now) &&
                          (candidate.is_named || candidate.was_up || guesses_.allow(context_.now));
-    allowed ? void() : context_.count(GroupEvent::guess_limited);
+    if (!allowed) {
+        context_.count(GroupEvent::guess_limited);
+    }
     return allowed;
 }
 
@@ -113,7 +115,9 @@ void Neighbours::judge(Candidate& candidate, const Cpace::Share& theirs, const C
                        const Cpace::Tag& expected) {
     if (crypto_verify_32(tag.data(), expected.data()) == 0) {
         context_.count(GroupEvent::proof_passed);
-        candidate.is_named || candidate.was_up ? void() : guesses_.refund();
+        if (!candidate.is_named && !candidate.was_up) {
+            guesses_.refund();
+        }
         return accept(candidate, load_be<std::uint64_t>(theirs.data.data()));
     }
     context_.count(GroupEvent::wrong_password);

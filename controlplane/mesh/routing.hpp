@@ -33,7 +33,7 @@ public:
     void peer_down(TreePort port);
     void resync(TreePort port);
     void set_terms(TreePort port, std::optional<std::uint32_t> fixed_cost, Duration lag,
-                   Presence presence = Presence::sure) {
+                   Presence presence = Presence::up) {
         tree_.set_presence(port, presence);
         tree_.set_fixed_cost(port, fixed_cost);
         tree_.set_lag(port, lag);

@@ -62,28 +62,28 @@ LaneSetup::News LaneSetup::handle_frame(const LinkUp& link, ByteView body) {
             retry_at_ = never;
             return take_offer(link, completion->extra);
         }
-    } else if (step == Step::roll_call) {
-        send(link, Step::present, WireWriter().be<std::uint64_t>(terms_.peering_id).take());
-    } else if (step == Step::present) {
-        take_present(link, reader.be<std::uint64_t>());
-        return News::is_present;
+    } else if (step == Step::id_request) {
+        send(link, Step::id_reply, WireWriter().be<std::uint64_t>(terms_.peering_id).take());
+    } else if (step == Step::id_reply) {
+        take_id_reply(link, reader.be<std::uint64_t>());
+        return News::answered;
     } else if (step == Step::confirm && keys_.confirm(reader.be<std::uint32_t>()) && !keys_.is_initiating()) {
         retry_at_ = never;
     }
     return News::none;
 }
 
-void LaneSetup::call_roll(std::span<const LinkUp> links) {
-    first_present_.reset();
-    is_calling_roll_ = true;
+void LaneSetup::check_for_duplicate_key(std::span<const LinkUp> links) {
+    first_id_.reset();
+    is_checking_key_ = true;
     for (const LinkUp& link : links) {
-        send(link, Step::roll_call, {});
+        send(link, Step::id_request, {});
     }
 }
 
-void LaneSetup::take_present(const LinkUp& link, std::uint64_t id) {
-    if (is_calling_roll_ && std::exchange(first_present_, id).value_or(id) != id) {
-        is_calling_roll_ = false;
+void LaneSetup::take_id_reply(const LinkUp& link, std::uint64_t id) {
+    if (is_checking_key_ && std::exchange(first_id_, id).value_or(id) != id) {
+        is_checking_key_ = false;
         ++context_.counters.duplicate_keys;
         context_.actions.emplace_back(
             Notice{LogLevel::error, fmt::format(duplicate_key_notice, format_address(address_of(link.key)))});
@@ -101,28 +101,29 @@ LaneSetup::News LaneSetup::take_offer(const LinkUp& link, ByteView offer) {
         announced->port = port;
     }
     // Otherwise the address that probes have proved stays.
-    if (afresh || announced != terms_.announced || (announced && link.local->address != terms_.aim.local)) {
+    if (afresh || announced != terms_.announced ||
+        (announced && link.local->address != terms_.endpoints.local)) {
         terms_.announced = announced;
-        terms_.aim = {announced ? link.local->address : IpAddress{}, announced};
+        terms_.endpoints = {announced ? link.local->address : IpAddress{}, announced};
     }
     note_ = port == 0 ? "the peer offers no lane" : "";
     return afresh ? News::started_afresh : News::none;
 }
 
 void LaneSetup::handle_seen_at(const Endpoint& source) {
-    if (terms_.announced && source.address.is_v4() == terms_.aim.local.is_v4()) {
+    if (terms_.announced && source.address.is_v4() == terms_.endpoints.local.is_v4()) {
         const Endpoint seen{source.address, source.port,
                             source.address.is_link_local() ? terms_.announced->scope : 0};
-        if (seen != terms_.aim.remote && seen != terms_.aim.candidate) {
-            terms_.aim.candidate = seen;
+        if (seen != terms_.endpoints.remote && seen != terms_.endpoints.candidate) {
+            terms_.endpoints.candidate = seen;
             candidate_expires_ = context_.now + candidate_patience;
         }
     }
 }
 
 void LaneSetup::handle_candidate_answered(const Endpoint& candidate) {
-    if (terms_.aim.candidate == candidate) {
-        terms_.aim.remote = std::exchange(terms_.aim.candidate, std::nullopt);
+    if (terms_.endpoints.candidate == candidate) {
+        terms_.endpoints.remote = std::exchange(terms_.endpoints.candidate, std::nullopt);
         ++context_.counters.lane_moves;
     }
 }
@@ -130,7 +131,7 @@ void LaneSetup::handle_candidate_answered(const Endpoint& candidate) {
 void LaneSetup::handle_deadline(const LinkUp* link) {
     keys_.expire();
     if (candidate_expires_ <= context_.now) {
-        terms_.aim.candidate.reset();
+        terms_.endpoints.candidate.reset();
         candidate_expires_ = never;
     }
     if ((retry_at_ != never ? retry_at_ : keys_.rekey_due()) <= context_.now) {

@@ -19,13 +19,13 @@ public:
 
     // Does nothing if either end can have no lane on this link.
     void initiate(const LinkUp& link);
-    enum class News : std::uint8_t { none, is_present, started_afresh };
+    enum class News : std::uint8_t { none, answered, started_afresh };
     News handle_frame(const LinkUp& link, ByteView body);
 
     // Asks who is at the end of each link. Two answers that differ show two routers with one key.
-    void call_roll(std::span<const LinkUp> links);
+    void check_for_duplicate_key(std::span<const LinkUp> links);
     // Only to see whether an answer comes.
-    void test(const LinkUp& link) { send(link, Step::roll_call, {}); }
+    void test(const LinkUp& link) { send(link, Step::id_request, {}); }
 
     void handle_seen_at(const Endpoint& source);
     void handle_candidate_answered(const Endpoint& candidate);
@@ -35,25 +35,25 @@ public:
     [[nodiscard]] Instant next_deadline() const noexcept;
 
     [[nodiscard]] const KeyRingEntry& keys() const noexcept { return keys_.ring(); }
-    [[nodiscard]] const LaneAim& aim() const noexcept { return terms_.aim; }
+    [[nodiscard]] const LaneEndpoints& endpoints() const noexcept { return terms_.endpoints; }
     [[nodiscard]] const LaneTerms& terms() const noexcept { return terms_; }
     // Why there is no lane, if that is the peer's doing.
     [[nodiscard]] const std::string& note() const noexcept { return note_; }
 
 private:
-    enum class Step : std::uint8_t { first = 1, second = 2, confirm = 3, roll_call = 4, present = 5 };
+    enum class Step : std::uint8_t { first = 1, second = 2, confirm = 3, id_request = 4, id_reply = 5 };
 
     [[nodiscard]] Bytes offer(const LinkUp& link) const;
     News take_offer(const LinkUp& link, ByteView offer);
     void send(const LinkUp& link, Step step, ByteView message);
 
-    void take_present(const LinkUp& link, std::uint64_t id);
+    void take_id_reply(const LinkUp& link, std::uint64_t id);
 
     RouterContext& context_;
     KeyExchange keys_;
     LaneTerms terms_;
-    std::optional<std::uint64_t> first_present_;
-    bool is_calling_roll_ = false;
+    std::optional<std::uint64_t> first_id_;
+    bool is_checking_key_ = false;
     Instant retry_at_ = never;
     Instant candidate_expires_ = never;
     std::string note_;

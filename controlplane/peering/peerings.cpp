@@ -79,7 +79,7 @@ Peering* Peerings::add(const LinkUp& link) {
 std::vector<PeeringCheckpoint> Peerings::checkpoint() const {
     std::vector<PeeringCheckpoint> kept;
     for (const auto& [port, peering] : peerings_) {
-        if (peering.lane.aim().remote) {
+        if (peering.lane.endpoints().remote) {
             kept.push_back(
                 {port, peering.id, peering.uri, peering.fixed_cost, peering.rate, peering.lane.terms()});
         }
@@ -116,8 +116,8 @@ void Peerings::set_presence(Peering& peering, Presence presence, Instant answer_
         return;
     }
     changes_.push_back({PeeringChange::Kind::terms_changed, peering.port, peering.key});
-    context_.counters.failovers += before == Presence::sure ? 1 : 0;
-    if (presence == Presence::silent) {
+    context_.counters.failovers += before == Presence::up ? 1 : 0;
+    if (presence == Presence::down) {
         note(peering, "is silent, and so is the stream; traffic takes other ways");
     }
 }
@@ -160,7 +160,7 @@ void Peerings::handle_link_up(const LinkUp& link) {
     by_link_[link.link] = peering->port;
     peering->links.push_back(link);
     peering->held_until = never;
-    set_presence(*peering, Presence::sure);
+    set_presence(*peering, Presence::up);
     rank_links(*peering);
     context_.actions.emplace_back(AcceptLink{link.link, peering->port});
     // The dialer starts. It does so on a parallel link too, whose arrival may mean that the peer restarted.
@@ -168,7 +168,7 @@ void Peerings::handle_link_up(const LinkUp& link) {
         peering->lane.initiate(link);
     }
     if (link.sealed && peering->links.size() > 1) {
-        peering->lane.call_roll(peering->links);
+        peering->lane.check_for_duplicate_key(peering->links);
     }
     publish(*peering);
 }
@@ -183,7 +183,7 @@ void Peerings::handle_link_down(LinkId link, bool may_hold) {
     if (!peering.links.empty()) {
         rank_links(peering);
         changes_.push_back({PeeringChange::Kind::streams_changed, peering.port, peering.key});
-        if (peering.presence != Presence::sure || peering.answer_due != never) {
+        if (peering.presence != Presence::up || peering.answer_due != never) {
             peering.lane.test(peering.links.front());
         }
     } else if (peering.lane_up && may_hold) {
@@ -219,8 +219,8 @@ void Peerings::handle_lane_frame(LinkId link, ByteView body) {
     const auto arrived_on = std::find_if(peering.links.begin(), peering.links.end(),
                                          [&](const LinkUp& other) { return other.link == link; });
     const LaneSetup::News news = peering.lane.handle_frame(*arrived_on, body);
-    if (news == LaneSetup::News::is_present && arrived_on == peering.links.begin()) {
-        set_presence(peering, Presence::sure);
+    if (news == LaneSetup::News::answered && arrived_on == peering.links.begin()) {
+        set_presence(peering, Presence::up);
     } else if (news == LaneSetup::News::started_afresh) {
         // It restarted while we held the peering, and may have given us another tree port.
         changes_.push_back({PeeringChange::Kind::down, peering.port, peering.key});
@@ -249,7 +249,7 @@ void Peerings::handle_lane_change(Peering& peering, bool is_up, Duration round_t
     peering.lane_up = is_up;
     note(peering, is_up ? "is up" : "is down");
     if (is_up) {
-        set_presence(peering, Presence::sure);
+        set_presence(peering, Presence::up);
     } else if (peering.links.empty()) {
         return remove(peering);
     } else {
@@ -269,9 +269,9 @@ void Peerings::handle_deadlines() {
             remove(peering);
         } else {
             if (peering.answer_due <= context_.now) {
-                peering.presence == Presence::sure
-                    ? set_presence(peering, Presence::doubtful, context_.now + doubt_time)
-                    : set_presence(peering, Presence::silent);
+                peering.presence == Presence::up
+                    ? set_presence(peering, Presence::suspect, context_.now + suspect_time)
+                    : set_presence(peering, Presence::down);
             }
             peering.lane.handle_deadline(link_for_lane(peering));
             publish(peering);
@@ -318,7 +318,7 @@ void Peerings::publish(const Peering& peering) {
         entry.link = peering.links.front().link;
         entry.link_worker = peering.links.front().worker;
     }
-    context_.actions.emplace_back(PublishPeer{peering.port, entry, peering.lane.aim()});
+    context_.actions.emplace_back(PublishPeer{peering.port, entry, peering.lane.endpoints()});
     deadlines_.set(peering.port,
                    std::min({peering.held_until, peering.answer_due, peering.lane.next_deadline()}));
 }

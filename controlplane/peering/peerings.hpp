@@ -21,7 +21,7 @@ struct Peering {
     LaneSetup lane;
     bool lane_up = false;
     Instant held_until = never;
-    Presence presence = Presence::sure;
+    Presence presence = Presence::up;
     Instant answer_due = never;  // To the test of its stream, after its lane fell silent.
 };
 
@@ -38,7 +38,7 @@ class Peerings {
 public:
     static constexpr Duration hold_time = 30s;
     static constexpr Duration least_answer_time = 50ms;
-    static constexpr Duration doubt_time = 1s;  // So that a false alarm costs no packet.
+    static constexpr Duration suspect_time = 1s;  // So that a false alarm costs no packet.
     static constexpr std::size_t max_links_per_peer = 16;
 
     explicit Peerings(RouterContext& context) noexcept : context_(context) {}

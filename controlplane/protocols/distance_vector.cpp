@@ -154,7 +154,10 @@ private:
     void set_offer(const PublicKey& from, const PublicKey& key, const Offer& offer) {
         if (!destinations_.contains(key) &&
             (offer.hops == unreachable || destinations_.size() == max_destinations)) {
-            return offer.hops != unreachable ? host_.count(GroupEvent::table_full) : void();
+            if (offer.hops != unreachable) {
+                host_.count(GroupEvent::table_full);
+            }
+            return;
         }
         Destination& destination = destinations_[key];
         sums_[from] ^= sum_of(key, std::exchange(destination.offers[from], offer)) ^ sum_of(key, offer);
@@ -227,7 +230,9 @@ private:
         if (host_.now() >= destination.last_feasible + 2 * interval_) {
             destination.member.release(host_);
         } else if (destination.member.is_held()) {
-            destination.offers.empty() ? destination.member.hold(host_, unreachable) : void();
+            if (destination.offers.empty()) {
+                destination.member.hold(host_, unreachable);
+            }
             try_again(key);
         }
         for (const auto& [neighbour, offer] : destination.offers) {
@@ -342,7 +347,9 @@ private:
                 return reader.ok();
             case Kind::record:
                 auto record = MemberRecord::read(reader);
-                record ? take_record(std::move(*record)) : void();
+                if (record) {
+                    take_record(std::move(*record));
+                }
                 return record.has_value();
         }
         return false;

@@ -204,12 +204,16 @@ private:
         for (const PublicKey& key : keys) {
             if (const auto* vertex = graph_.find(key)) {
                 const Bytes record = vertex->record().encode();
-                !batch.empty() && batch.size() + record.size() > batch_size ? flush() : void();
+                if (!batch.empty() && batch.size() + record.size() > batch_size) {
+                    flush();
+                }
                 append(batch, record);
                 host_.count(GroupEvent::record_sent);
             }
         }
-        batch.empty() ? void() : flush();
+        if (!batch.empty()) {
+            flush();
+        }
     }
 
     // False if it is malformed.
@@ -252,7 +256,9 @@ private:
             return false;
         }
         if (!host_.signer().verify(record.key, record.signed_bytes(purpose), record.signature)) {
-            delta.empty() ? host_.count(GroupEvent::forged) : void();
+            if (delta.empty()) {
+                host_.count(GroupEvent::forged);
+            }
             return false;
         }
         if (is_ours) {
@@ -330,7 +336,7 @@ private:
             if (version < version_of(key)) {
                 to_send.insert(key);
             } else if (to_send.erase(key); version > version_of(key) || key == own_key()) {
-                append(wanted, key);  // Ours, even of our own version, may be a twin's.
+                append(wanted, key);  // Ours, even of our own version, may be from a duplicate key.
             }
         }
         if (reader.ok()) {

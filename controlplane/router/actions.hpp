@@ -30,18 +30,18 @@ struct SendOnLink {
 };
 
 // Where a lane should go. The driver finds the port and the next hop, which is I/O.
-struct LaneAim {
+struct LaneEndpoints {
     IpAddress local;
     std::optional<Endpoint> remote;
     std::optional<Endpoint> candidate;
 
-    bool operator==(const LaneAim&) const = default;
+    bool operator==(const LaneEndpoints&) const = default;
 };
 
 struct PublishPeer {
     TreePort port = 0;
     PeerEntry entry;  // Without its paths.
-    LaneAim aim;
+    LaneEndpoints endpoints;
 };
 
 struct PublishSession {

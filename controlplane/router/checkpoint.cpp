@@ -32,7 +32,9 @@ struct CheckpointReader {
     void operator()(std::optional<Value>& value) {
         const bool is_there = wire.be<std::uint8_t>() != 0;
         (*this)(value.emplace());
-        is_there ? void() : value.reset();
+        if (!is_there) {
+            value.reset();
+        }
     }
 };
 
@@ -41,7 +43,7 @@ void visit_peering(auto& peering, auto& visitor) {
     std::apply(
         [&](auto&... field) { (visitor(field), ...); },
         std::tie(peering.port, peering.id, peering.uri, peering.fixed_cost, peering.rate, lane.peering_id,
-                 lane.remote_peering_id, lane.announced, lane.aim.local, lane.aim.remote));
+                 lane.remote_peering_id, lane.announced, lane.endpoints.local, lane.endpoints.remote));
 }
 
 }  // namespace

@@ -10,7 +10,7 @@ struct LaneTerms {
     std::uint64_t peering_id = 0;
     std::optional<std::uint64_t> remote_peering_id;
     std::optional<Endpoint> announced;  // The stream's address, with the port that the peer named.
-    LaneAim aim;
+    LaneEndpoints endpoints;
 };
 
 struct PeeringCheckpoint {
@@ -33,7 +33,7 @@ Bytes encode(const Checkpoint& checkpoint);
 Checkpoint decode_checkpoint(ByteView bytes);
 
 // All that a Router takes over from the one before it.
-struct Inheritance {
+struct RecoveredState {
     Checkpoint checkpoint;
     std::uint64_t last_serial = 0;
     std::map<TreePort, PeerEntry> peers;  // Whose lanes are up.

@@ -25,7 +25,9 @@ void Router::set_time(Instant now, WallTime wall) noexcept {
     context_.now = now;
     context_.wall = wall;
     routing_.set_time(now, wall);
-    group_ ? group_->set_time(now, wall) : void();
+    if (group_) {
+        group_->set_time(now, wall);
+    }
 }
 
 Checkpoint Router::checkpoint() {
@@ -39,17 +41,17 @@ Checkpoint Router::checkpoint() {
     return kept;
 }
 
-void Router::adopt(const Inheritance& inheritance) {
-    context_.last_serial = inheritance.last_serial;
-    for (const PeeringCheckpoint& kept : inheritance.checkpoint.peerings) {
-        if (const auto entry = inheritance.peers.find(kept.port); entry != inheritance.peers.end()) {
+void Router::adopt(const RecoveredState& recovered) {
+    context_.last_serial = recovered.last_serial;
+    for (const PeeringCheckpoint& kept : recovered.checkpoint.peerings) {
+        if (const auto entry = recovered.peers.find(kept.port); entry != recovered.peers.end()) {
             peerings_.adopt(kept, entry->second);
         }
     }
     follow_peerings();
-    routing_.adopt(inheritance.checkpoint.tree);
+    routing_.adopt(recovered.checkpoint.tree);
     published_root_ = tree().root();
-    for (const auto& [slot, entry] : inheritance.sessions) {
+    for (const auto& [slot, entry] : recovered.sessions) {
         sessions_.adopt(slot, entry);
     }
 }
@@ -103,7 +105,10 @@ void Router::handle_worker_event(const RingMessage& message) {
             return;
         case WorkerEvent::message_for_face:
         case WorkerEvent::segment_loop:
-            return group_ ? handle_group_event(event, message) : void();
+            if (group_) {
+                handle_group_event(event, message);
+            }
+            return;
         case WorkerEvent::frame_for_control:
             if (Traffic traffic; parse_traffic(message.body, traffic) && is_dht_message(traffic.payload)) {
                 return routing_.handle_dht_message(traffic);
@@ -151,7 +156,7 @@ void Router::follow_group() {
         std::optional<GroupPeer> peer;
         if (peering != nullptr && peering->sealed) {
             const LinkUp* link = peering->links.empty() ? nullptr : &peering->links.front();
-            const auto& lane = peering->lane.aim().remote;
+            const auto& lane = peering->lane.endpoints().remote;
             peer = {{key, peering->port, link != nullptr && link->inbound, peering->lane_up,
                      lane || link == nullptr ? lane : link->remote},
                     peering->lag};
@@ -290,14 +295,14 @@ void Router::follow_tree() {
 }
 
 // A port that changes hands is ambiguous for a moment. If that lasts, two routers grant ports under one key.
-void Router::watch_for_twins() {
+void Router::check_for_duplicate_keys() {
     const std::optional<PublicKey>& key = tree().ambiguous_ancestor();
-    twins_proved_at_ =
-        key ? std::min(twins_proved_at_, context_.now + 10s + 30 * tree().lag_on_tree()) : never;
-    if (key && twins_proved_at_ <= context_.now) {
-        twins_proved_at_ = context_.now + 10s;
+    duplicate_proved_at_ =
+        key ? std::min(duplicate_proved_at_, context_.now + 10s + 30 * tree().lag_on_tree()) : never;
+    if (key && duplicate_proved_at_ <= context_.now) {
+        duplicate_proved_at_ = context_.now + 10s;
         ++context_.counters.duplicate_keys;
-        if (twin_notices_.allow(context_.now)) {
+        if (duplicate_notices_.allow(context_.now)) {
             context_.actions.emplace_back(
                 Notice{LogLevel::error, fmt::format(duplicate_key_notice, format_address(address_of(*key)))});
         }
@@ -338,7 +343,9 @@ RouterActions Router::settle() {
         follow_tree();
         for (const auto& [key, route] : sessions_.take_acquaintances()) {
             routing_.meet(key, route);
-            group_ ? group_->session_ready(key) : void();
+            if (group_) {
+                group_->session_ready(key);
+            }
         }
         follow_group();
         for (const PublicKey& target : sessions_.take_targets()) {
@@ -346,7 +353,7 @@ RouterActions Router::settle() {
         }
         routing_.settle();
     } while (follow_routing());
-    watch_for_twins();
+    check_for_duplicate_keys();
 
     // Tables first: a message may be answered under new keys before the next action is carried out.
     RouterActions actions = std::exchange(context_.actions, {});
@@ -361,7 +368,7 @@ RouterActions Router::settle() {
 
 Instant Router::next_deadline() const noexcept {
     return std::min({peerings_.next_deadline(), routing_.next_deadline(), sessions_.next_deadline(),
-                     twins_proved_at_, group_ ? group_->next_deadline() : never});
+                     duplicate_proved_at_, group_ ? group_->next_deadline() : never});
 }
 
 }  // namespace xylem

@@ -21,7 +21,7 @@ public:
     Checkpoint checkpoint();
     [[nodiscard]] std::uint64_t last_serial() const noexcept { return context_.last_serial; }
     // Before any input. The next settle() publishes each entry that it took over.
-    void adopt(const Inheritance& inheritance);
+    void adopt(const RecoveredState& recovered);
 
     void handle(const StreamEvent& event);
     void handle_worker_event(const RingMessage& message);
@@ -58,7 +58,7 @@ private:
     [[nodiscard]] Bytes name_next_hop(PathView route) const;
     void follow_peerings();
     void follow_tree();
-    void watch_for_twins();
+    void check_for_duplicate_keys();
     bool follow_routing();
     void handle_group_event(WorkerEvent event, const RingMessage& message);
     void follow_group();
@@ -72,8 +72,8 @@ private:
     PublicKey published_root_{};
     Path published_coords_;
     std::uint64_t published_table_ = 0;
-    Instant twins_proved_at_ = never;
-    RateLimit twin_notices_{1min, 1};
+    Instant duplicate_proved_at_ = never;
+    RateLimit duplicate_notices_{1min, 1};
     RateLimit answers_{10ms, 32};  // An answer can be thousands of times the size of its request.
 };
 

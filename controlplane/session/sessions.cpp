@@ -178,7 +178,7 @@ void Sessions::handle_event(WorkerEvent event, const RingMessage& message) {
     if (event == WorkerEvent::packet_without_session && is_ipv6(body)) {
         send_packet(body);
     } else if (event == WorkerEvent::frame_for_control) {
-        handle_frame(body, message.label.detail != 0 ? modest_handshakes_ : handshakes_);
+        handle_frame(body, message.label.detail != 0 ? reserved_handshakes_ : handshakes_);
     } else if (event == WorkerEvent::unknown_native_key && parse_traffic(body, traffic) && allow(repairs_)) {
         with(find_or_add(*traffic.source), [](RemoteSession& session) { session.handle_unknown_key(); });
     } else if (event == WorkerEvent::key_confirmed && body.size() <= max_path_size) {

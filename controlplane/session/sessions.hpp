@@ -69,8 +69,8 @@ private:
 
     // Each handshake costs about half a millisecond, and a repair sends to a key that anyone can name.
     RateLimit handshakes_{2ms, 256};
-    RateLimit modest_handshakes_{2ms,
-                                 256};  // From senders that the workers found within their own allowance.
+    RateLimit reserved_handshakes_{2ms,
+                                   256};  // From senders that the workers found within their own allowance.
     RateLimit repairs_{20ms, 256};
     RateLimit version_notices_{1min, 3};
 };

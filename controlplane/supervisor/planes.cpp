@@ -16,14 +16,14 @@ constexpr Duration stop_time = 3s;
 
 }  // namespace
 
-Planes::Planes(Signals& signals, Holdings& holdings, const ServiceManager& manager,
+Planes::Planes(Signals& signals, HostResources& resources, const ServiceManager& manager,
                const std::filesystem::path& config_file)
     : signals_(signals),
-      holdings_(holdings),
+      resources_(resources),
       manager_(manager),
       config_file_(config_file),
       dataplane_start_(SystemRandom().number() | 1U),
-      workers_(holdings.plane_setup().worker_count) {
+      workers_(resources.plane_setup().worker_count) {
     while (bells_.size() < 2 + 2 * workers_) {
         if (!bells_.emplace_back(eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC))) {
             fail_with_errno("cannot make an eventfd");
@@ -47,9 +47,9 @@ Planes::~Planes() {
 }
 
 PlaneSetup Planes::current_setup() const {
-    PlaneSetup setup = holdings_.plane_setup();
+    PlaneSetup setup = resources_.plane_setup();
     setup.dataplane_start = dataplane_start_;
-    setup.shared_memory = segment_.fd();
+    setup.shared_memory = region_.fd();
     auto bell = bells_.begin();
     setup.control_bell = bell++->get();
     setup.fib_bell = bell++->get();
@@ -61,30 +61,30 @@ PlaneSetup Planes::current_setup() const {
 }
 
 void Planes::start_dataplane(const std::filesystem::path& program) {
-    await_ready(dataplane_.emplace(program, holdings_.for_dataplane(current_setup()), nullptr));
+    await_ready(dataplane_.emplace(program, resources_.for_dataplane(current_setup()), nullptr));
 }
 
 void Planes::start_control(const std::filesystem::path& program) {
     if (signals_.stop_requested()) {
         return;
     }
-    ControlSetup& control = holdings_.control_setup();
+    ControlSetup& control = resources_.control_setup();
     control.dataplane_pid = dataplane_->pid();
     control_pulse_ = {};
     std::array<int, 2> ends{};
     if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends.data()) != 0) {
         fail_with_errno("cannot make a socket pair");
     }
-    errands_ = Descriptor(ends[0]);
-    control.errands = Descriptor(ends[1]);
+    supervisor_ = Descriptor(ends[0]);
+    control.supervisor = Descriptor(ends[1]);
     control_.emplace(program, current_setup(), &control);
-    control.errands = {};
+    control.supervisor = {};
     await_ready(*control_);
 }
 
 void Planes::watch() {
     const auto is_over = [&] {
-        // It comes back as an errand, so a signal and the command take one way.
+        // It comes back as a supervisor request, so a signal and the command take one way.
         if (ended() == nullptr && control_ && signals_.take_reload_request()) {
             kill(control_->pid(), SIGHUP);
         }
@@ -99,27 +99,27 @@ void Planes::watch() {
 }
 
 void Planes::take_pulses() {
-    if (control_pulse_.has_stopped(segment_->handover.pulse.get())) {
+    if (control_pulse_.has_stopped(region_->handover.pulse.get())) {
         control_->kill_as_hung(hang_limit * 1s);
     }
     for (std::size_t worker = 0; worker < workers_; ++worker) {
         if (worker_pulses_[worker].has_stopped(
-                segment_->workers[worker].statement.load().at.time_since_epoch().count())) {
+                region_->workers[worker].snapshot.load().at.time_since_epoch().count())) {
             dataplane_->kill_as_hung(hang_limit * 1s);
         }
     }
 }
 
-Letter Planes::run_errand(Errand errand, const std::string& subject) {
-    if (errand == Errand::config_file) {
+SupervisorReply Planes::handle_request(SupervisorRequest request, const std::string& subject) {
+    if (request == SupervisorRequest::config_file) {
         return {config_file_};
     }
-    if (errand != Errand::reload) {
-        return holdings_.run_errand(errand, subject);
+    if (request != SupervisorRequest::reload) {
+        return resources_.handle_request(request, subject);
     }
     const ServiceManager::Reloading told(manager_);
-    const Reloaded news = reload_config(config_file_, holdings_);
-    send_new_setup(dataplane_->reports(), holdings_.for_dataplane(holdings_.plane_setup()));
+    const Reloaded news = reload_config(config_file_, resources_);
+    send_new_setup(dataplane_->reports(), resources_.for_dataplane(resources_.plane_setup()));
     return enclose(news);
 }
 
@@ -134,11 +134,11 @@ void Planes::await_ready(const PlaneProcess& plane) {
 void Planes::wait_until(Instant deadline, const std::function<bool()>& done) {
     while (!done() && Clock::now() < deadline) {
         signals_.wait(deadline, {dataplane_ ? dataplane_->reports() : -1, control_ ? control_->reports() : -1,
-                                 holdings_.port_changes(), errands_.get()});
-        if (errands_ && !serve_errand(errands_, std::bind_front(&Planes::run_errand, this))) {
-            errands_ = {};
+                                 resources_.port_changes(), supervisor_.get()});
+        if (supervisor_ && !serve_request(supervisor_, std::bind_front(&Planes::handle_request, this))) {
+            supervisor_ = {};
         }
-        holdings_.follow_ports();
+        resources_.follow_ports();
         for (auto* plane : {&dataplane_, &control_}) {
             if (*plane) {
                 (*plane)->update();

@@ -2,8 +2,8 @@
 
 #include <functional>
 
-#include "common/shm/segment.hpp"
-#include "controlplane/supervisor/holdings.hpp"
+#include "common/shm/region.hpp"
+#include "controlplane/supervisor/host_resources.hpp"
 #include "controlplane/supervisor/signals.hpp"
 #include "drivers/os/plane_process.hpp"
 
@@ -17,7 +17,7 @@ public:
     static constexpr int hang_limit = 15;
 
     // The arguments must outlive it.
-    Planes(Signals& signals, Holdings& holdings, const ServiceManager& manager,
+    Planes(Signals& signals, HostResources& resources, const ServiceManager& manager,
            const std::filesystem::path& config_file);
     ~Planes();
 
@@ -44,20 +44,20 @@ private:
 
     [[nodiscard]] PlaneSetup current_setup() const;
     void wait_until(Instant deadline, const std::function<bool()>& done);
-    Letter run_errand(Errand errand, const std::string& subject);
+    SupervisorReply handle_request(SupervisorRequest request, const std::string& subject);
     void await_ready(const PlaneProcess& plane);
     void take_pulses();
     [[nodiscard]] const PlaneProcess* ended() const noexcept;
 
     Signals& signals_;
-    Holdings& holdings_;
+    HostResources& resources_;
     const ServiceManager& manager_;
     const std::filesystem::path& config_file_;
-    const Segment segment_ = Segment::create();
+    const Region region_ = Region::create();
     const std::uint64_t dataplane_start_;
     const std::size_t workers_;
     std::vector<Descriptor> bells_;
-    Descriptor errands_;
+    Descriptor supervisor_;
     Pulse control_pulse_;
     std::array<Pulse, max_workers> worker_pulses_;
     std::optional<PlaneProcess> dataplane_;

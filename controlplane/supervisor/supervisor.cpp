@@ -50,16 +50,16 @@ void turn_away(int listener, const std::string& error) {
     }
 }
 
-std::string describe(const Config& config, const Holdings& holdings) {
+std::string describe(const Config& config, const HostResources& resources) {
     return fmt::format(
-        "{} is up as {}{}", config.name, format_address(address_of(holdings.plane_setup().key)),
+        "{} is up as {}{}", config.name, format_address(address_of(resources.plane_setup().key)),
         config.host_memif       ? " on the memif at " + config.host_memif->string()
-        : config.host_interface ? fmt::format(" on {}, MTU {}", *config.host_interface, holdings.host_mtu())
+        : config.host_interface ? fmt::format(" on {}, MTU {}", *config.host_interface, resources.host_mtu())
                                 : "");
 }
 
-void announce(const Config& config, const Holdings& holdings, const ServiceManager& manager) {
-    const std::string status = describe(config, holdings);
+void announce(const Config& config, const HostResources& resources, const ServiceManager& manager) {
+    const std::string status = describe(config, resources);
     write_log(LogLevel::info, status);
     manager.ready(status);
     if (config.listen.empty() && config.peers.empty() && config.multicast.empty()) {
@@ -70,7 +70,7 @@ void announce(const Config& config, const Holdings& holdings, const ServiceManag
 class Supervisor {
 public:
     Supervisor(const Config& config, const std::filesystem::path& file)
-        : file_(file), plan_(preflight(config)), holdings_(config, plan_) {}
+        : file_(file), plan_(preflight(config)), resources_(config, plan_) {}
 
     void run() {
         for (unsigned tries_left = plan_.shared_ports.empty() ? 1 : first_starts_with_ports;
@@ -84,25 +84,25 @@ public:
                 was_up_ ? note_crash(failure.what(), "both planes")
                         : write_log(LogLevel::debug, failure.what());
             }
-            holdings_.reclaim_ports();
+            resources_.reclaim_ports();
             rest(was_up_ ? crashes().delay() : first_start_pause * (first_starts_with_ports - tries_left));
         }
     }
 
 private:
-    CrashReport& crashes() noexcept { return holdings_.control_setup().crashes; }
+    CrashReport& crashes() noexcept { return resources_.control_setup().crashes; }
 
     // Until a stop is requested. The dataplane forwards on while a control plane is replaced.
     void run_planes() {
-        Planes planes(signals_, holdings_, manager_, file_);
+        Planes planes(signals_, resources_, manager_, file_);
         unsigned faults = 0;
         planes.start_dataplane(plan_.dataplane_program);
         for (planes.start_control(plan_.control_program); !signals_.stop_requested();
              planes.start_control(plan_.control_program)) {
-            holdings_.keep_state();
+            resources_.keep_state();
             was_up_ = true;
             ready_since_ = Clock::now();
-            announce(holdings_.config(), holdings_, manager_);
+            announce(resources_.config(), resources_, manager_);
             planes.watch();
             if (signals_.stop_requested()) {
                 return;
@@ -114,7 +114,7 @@ private:
             }
             note_crash(planes.control().last_words(), "it");
             rest(crashes().delay());
-            holdings_.remove_site_routes();
+            resources_.remove_site_routes();
         }
     }
 
@@ -126,7 +126,7 @@ private:
 
     // In a crash loop, nobody else would tell a command why the router is not there.
     void rest(Duration time) {
-        const int listener = crashes().is_loop() ? holdings_.control_setup().control_socket.get() : -1;
+        const int listener = crashes().is_loop() ? resources_.control_setup().control_socket.get() : -1;
         for (const Instant end = Clock::now() + time; Clock::now() < end && !signals_.stop_requested();) {
             signals_.wait(end, {listener});
             turn_away(
@@ -141,7 +141,7 @@ private:
     ServiceManager manager_;
     Signals signals_{manager_};
     const Plan plan_;
-    Holdings holdings_;
+    HostResources resources_;
     bool was_up_ = false;
     Instant ready_since_ = never;
 };

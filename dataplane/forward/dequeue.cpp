@@ -33,7 +33,7 @@ bool fill_stream(WorkerContext& worker, Peer& peer, Eligible eligible) noexcept 
         worker.pool.release(worker.take_next(peer));
     }
     worker.counters.stream_tx_frames.add(count);
-    worker.ledger.out[Edge::stream] += count;
+    worker.stats.out[Edge::stream] += count;
     return count != 0;
 }
 
@@ -57,8 +57,8 @@ void send_marker(WorkerContext& worker, Peer& peer, bool echo, std::uint64_t num
     if (by_lane) {
         send_record(worker, peer, peer.lane, RecordKind::marker, body);
     } else if (push_to_stream(worker, peer, FrameType::marker, body)) {
-        ++worker.ledger.made[Made::notice];
-        ++worker.ledger.out[Edge::stream];
+        ++worker.stats.made[Made::notice];
+        ++worker.stats.out[Edge::stream];
     }
 }
 
@@ -121,7 +121,7 @@ void enforce_total(WorkerContext& worker) noexcept {
     std::vector<Peer*>& peers = worker.tables.backlogged;
     FairQueue& parked = worker.detours.parked;
     const auto is_over = [&] {
-        return worker.flows.footprint() * worker.crew.size() > worker.setup.queue_total;
+        return worker.flows.footprint() * worker.workers.size() > worker.setup.queue_total;
     };
     while (is_over()) {
         const auto largest =
@@ -185,7 +185,7 @@ void handle_marker(WorkerContext& worker, Peer& peer, ByteView body) noexcept {
     } else {
         return worker.counters.count_drop(DropReason::rate_limited);
     }
-    ++worker.ledger.consumed[Consumed::upkeep];
+    ++worker.stats.consumed[Consumed::upkeep];
 }
 
 }  // namespace xylem

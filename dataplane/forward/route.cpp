@@ -47,7 +47,7 @@ void end_here(WorkerContext& worker, Packet* frame, const Traffic& traffic) noex
 // Frames of stock sessions from one peer, and the markers between them, all take the same worker, whether
 // they came by lane or by stream. True if that is another one, and the frame has gone there.
 bool passed_to_owner(WorkerContext& worker, Packet* frame) noexcept {
-    const Peer* from = worker.crew.size() > 1 ? worker.tables.peer(frame->from) : nullptr;
+    const Peer* from = worker.workers.size() > 1 ? worker.tables.peer(frame->from) : nullptr;
     if (from == nullptr || from->owner == worker.index) {
         return false;
     }
@@ -92,13 +92,13 @@ private:
 
 // Takes a port off the list, and leaves the watermark alone. False if the frame, now without its list, is to
 // go on greedily. Its watermark is still fresh then.
-bool follow_list(WorkerContext& worker, Packet* frame, PacketList& routed) noexcept {
+bool follow_source_route(WorkerContext& worker, Packet* frame, PacketList& routed) noexcept {
     const ByteSpan body = without_port_list(frame->bytes());
     const PathView ports(frame->data + port_list_head, body.data());
     const Peer* from = worker.tables.peer(frame->from);
     Traffic traffic;
     frame->set_bytes(body);
-    frame->listed = false;
+    frame->source_routed = false;
     if ((frame->from != 0 && (from == nullptr || !from->is_member)) || !parse_traffic(body, traffic) ||
         !is_native(traffic.payload)) {
         return false;
@@ -112,14 +112,14 @@ bool follow_list(WorkerContext& worker, Packet* frame, PacketList& routed) noexc
     const Peer* next = worker.tables.peer(port);
     if (left == ports.size() || next == nullptr || !next->is_member ||
         lane_datagram_size(worker, *next) == 0) {
-        worker.counters.listed_fallbacks.add();
+        worker.counters.source_route_fallbacks.add();
         return false;
     }
     put_port_list_head(frame->prepend(port_list_head + left), left);
     frame->flow = flow_of(traffic, true);
     frame->to = next->port;
     frame->native = frame->steered = true;
-    worker.counters.listed_frames.add();
+    worker.counters.source_routed_frames.add();
     worker.counters.forwarded_frames.add(frame->from != 0 ? 1 : 0);
     routed.push(frame);
     return true;
@@ -130,7 +130,7 @@ void route(WorkerContext& worker, Packet* frame, NextHops& hops, PacketList& rou
     if (frame->type == FrameType::marker) [[unlikely]] {
         return take_marker(worker, frame);
     }
-    if (frame->listed && follow_list(worker, frame, routed)) {
+    if (frame->source_routed && follow_source_route(worker, frame, routed)) {
         return;
     }
     if (!parse(*frame, traffic)) [[unlikely]] {

@@ -13,7 +13,7 @@ constexpr Duration gather_time = 5ms;
 constexpr Duration quota_interval = 300ms;  // Long enough to see what the last moves did.
 
 bool is_idle(const WorkerContext& worker, const Peer& peer) noexcept {
-    for (std::size_t other = 0; other < worker.crew.size(); ++other) {
+    for (std::size_t other = 0; other < worker.workers.size(); ++other) {
         if (Instant(Duration(worker.memory.workers[other].peer_counters[peer.port].busy_until.get())) >
             worker.now) {
             return false;

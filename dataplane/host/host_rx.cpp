@@ -56,12 +56,12 @@ void send_on(WorkerContext& worker, const HostWay& way, Packet* packet, Content 
     worker.outbound.push(packet);
 }
 
-void send_uncut(WorkerContext& worker, const HostWay& way, std::uint16_t segment_size,
-                ByteView bytes) noexcept {
+void send_tso(WorkerContext& worker, const HostWay& way, std::uint16_t segment_size,
+              ByteView bytes) noexcept {
     if (Packet* burst = worker.copy(bytes, Packet::message_headroom)) {
-        store_be<std::uint16_t>(burst->prepend(burst_prefix_size - 1), segment_size);
-        worker.counters.host_bursts.add();
-        send_on(worker, way, burst, Content::tcp_burst);
+        store_be<std::uint16_t>(burst->prepend(tso_prefix_size - 1), segment_size);
+        worker.counters.host_tso_packets.add();
+        send_on(worker, way, burst, Content::tso);
     }
 }
 
@@ -86,8 +86,8 @@ std::size_t admit(WorkerContext& worker, const TunHeader& header, ByteSpan bytes
         }
         return 1;
     }
-    if (may_go_uncut(worker, way->session, header, bytes)) {
-        send_uncut(worker, *way, header.segment_size, bytes);
+    if (may_use_tso(worker, way->session, header, bytes)) {
+        send_tso(worker, *way, header.segment_size, bytes);
         return bytes.size() / header.segment_size;
     }
     std::size_t count = 0;
@@ -99,10 +99,10 @@ std::size_t admit(WorkerContext& worker, const TunHeader& header, ByteSpan bytes
         }
         segments.write_next(packet->data);
         worker.counters.host_segmented.add();
-        ++worker.ledger.made[Made::piece];
+        ++worker.stats.made[Made::piece];
         send_on(worker, *way, packet, way->content);
     }
-    ++worker.ledger.consumed[Consumed::cut];
+    ++worker.stats.consumed[Consumed::cut];
     return count;
 }
 
@@ -114,7 +114,7 @@ std::size_t receive_from_tun(WorkerContext& worker) noexcept {
         if (size < static_cast<ssize_t>(sizeof(TunHeader))) {
             break;
         }
-        ++worker.ledger.in[Edge::host];
+        ++worker.stats.in[Edge::host];
         count += admit(worker, *plain_from<TunHeader>(buffer.first(sizeof(TunHeader))),
                        buffer.first(size).subspan(sizeof(TunHeader)));
     }
@@ -135,7 +135,7 @@ std::size_t receive_from_memif(WorkerContext& worker, HostMemif& memif) noexcept
             admit(worker, {}, frame.subspan(RTE_ETHER_HDR_LEN));
         }
     }
-    worker.ledger.in[Edge::host] += count;
+    worker.stats.in[Edge::host] += count;
     rte_pktmbuf_free_bulk(mbufs.data(), count);
     return count;
 }
@@ -144,10 +144,10 @@ std::size_t receive_from_memif(WorkerContext& worker, HostMemif& memif) noexcept
 
 // A burst fills its datagrams, and is sealed, routed and delivered once. But one lost datagram destroys it,
 // and it holds up other flows, so it takes a single lane that is clean, unshaped and keeping up.
-bool may_go_uncut(const WorkerContext& worker, const Session* session, const TunHeader& header,
-                  ByteView packet, std::size_t ip_start) noexcept {
+bool may_use_tso(const WorkerContext& worker, const Session* session, const TunHeader& header,
+                 ByteView packet, std::size_t ip_start) noexcept {
     if (session == nullptr || !session->has_route || session->native.for_sealing(worker.now) == nullptr ||
-        header.segment_size < min_burst_segment || !is_whole_tcp(packet, ip_start) ||
+        header.segment_size < min_tso_segment || !is_whole_tcp(packet, ip_start) ||
         packet.size() > max_host_mtu + ip_start) {
         return false;
     }

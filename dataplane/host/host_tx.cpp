@@ -11,11 +11,11 @@ constexpr MacAddress memif_address{0x02, 'x', 'y', 'l', 'e', 'm'};
 
 // Only what came in one turn is joined, so nothing waits for more.
 void send_to_tun(WorkerContext& worker) noexcept {
-    write_runs(worker.host_fd, worker.to_host, [&](TcpRun& run, bool written) {
+    write_coalesced(worker.host_fd, worker.to_host, [&](GroPacket& run, bool written) {
         while (Packet* packet = run.packets.pop()) {
             written ? worker.pool.release(packet) : worker.drop(packet, DropReason::host_refused);
         }
-        worker.ledger.out[Edge::host] += written ? run.count : 0;
+        worker.stats.out[Edge::host] += written ? run.count : 0;
         worker.counters.host_tx_packets.add(written ? run.count : 0);
         worker.counters.host_coalesced.add(written && run.count > 1 ? run.count : 0);
     });
@@ -42,7 +42,7 @@ void send_to_memif(WorkerContext& worker, const HostMemif& memif) noexcept {
             mbufs[count++] = mbuf;
         }
         const std::uint16_t sent = rte_eth_tx_burst(memif.queue.device, 0, mbufs.data(), count);
-        worker.ledger.out[Edge::host] += sent;
+        worker.stats.out[Edge::host] += sent;
         worker.counters.host_tx_packets.add(sent);
         for (rte_mbuf* refused : std::span(mbufs).first(count).subspan(sent)) {
             worker.counters.count_drop(DropReason::host_refused);

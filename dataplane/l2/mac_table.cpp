@@ -57,7 +57,9 @@ MacTable::Verdict MacTable::learn(std::uint64_t name, FaceId face, std::uint16_t
     if (!is_known || slot.place.load().face != face) [[unlikely]] {
         if (counts_[face] >= max_per_face) {
             counters_.mac_overflows.add();
-            is_known ? forget(slot) : void();
+            if (is_known) {
+                forget(slot);
+            }
             return Verdict::pass;
         }
         counters_.mac_moves.add(is_known ? 1 : 0);

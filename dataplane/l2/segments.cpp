@@ -53,13 +53,13 @@ void send_to_members(WorkerContext& worker, const SegmentEnd& segment, const Fac
         return send_to_face(worker, *only, frame);
     }
     for (const Face* face : worker.tables.on_segment[segment.number]) {
-        ++worker.ledger.made[Made::copy];
+        ++worker.stats.made[Made::copy];
         if (Packet* copy = worker.copy(frame->bytes(), Packet::message_headroom)) {
             copy->flow = flow;
             send_to_face(worker, *face, copy);
         }
     }
-    ++worker.ledger.consumed[Consumed::flooded];
+    ++worker.stats.consumed[Consumed::flooded];
     worker.pool.release(frame);
 }
 
@@ -85,7 +85,7 @@ void take_local_frame(WorkerContext& worker, SegmentEnd& segment, const TunHeade
     const bool stays_here = place && place->face == host_face;
     if (verdict == MacTable::Verdict::tell_members && (to != nullptr || stays_here) &&
         segment.notices.allow(worker.now)) {
-        ++worker.ledger.made[Made::notice];
+        ++worker.stats.made[Made::notice];
         send(nullptr, notice_form, frame.first(std::min(frame.size(), ethernet_header_size + vlan_tag_size)));
     }
     if (stays_here) {
@@ -95,8 +95,8 @@ void take_local_frame(WorkerContext& worker, SegmentEnd& segment, const TunHeade
     if (header.segmentation == 0) {
         return send(to, plain_frame_form, frame);
     }
-    if (to != nullptr && may_go_uncut(worker, to->session, header, frame, ip_start)) {
-        worker.counters.host_bursts.add();
+    if (to != nullptr && may_use_tso(worker, to->session, header, frame, ip_start)) {
+        worker.counters.host_tso_packets.add();
         return send(to, header.segment_size, frame);
     }
     while (const std::size_t size = pieces.next_size()) {
@@ -105,10 +105,10 @@ void take_local_frame(WorkerContext& worker, SegmentEnd& segment, const TunHeade
             return worker.counters.count_drop(DropReason::no_buffer);
         }
         pieces.write_next(piece->data);
-        ++worker.ledger.made[Made::piece];
+        ++worker.stats.made[Made::piece];
         send_to_members(worker, segment, to, plain_frame_form, flow, piece);
     }
-    ++worker.ledger.consumed[Consumed::cut];
+    ++worker.stats.consumed[Consumed::cut];
 }
 
 std::size_t receive_from_tap(WorkerContext& worker, SegmentEnd& segment) noexcept {
@@ -142,7 +142,7 @@ void send_to_device(WorkerContext& worker, SegmentEnd& segment) noexcept {
     std::uint16_t count = 0;
     const auto flush = [&] {
         const std::uint16_t sent = rte_eth_tx_burst(segment.port->device, 0, mbufs.data(), count);
-        worker.ledger.out[Edge::segment] += sent;
+        worker.stats.out[Edge::segment] += sent;
         worker.counters.segment_tx_frames.add(sent);
         for (rte_mbuf* refused : std::span(mbufs).first(std::exchange(count, 0)).subspan(sent)) {
             worker.counters.count_drop(DropReason::segment_refused);
@@ -151,7 +151,9 @@ void send_to_device(WorkerContext& worker, SegmentEnd& segment) noexcept {
     };
     // Null, and counted, if there is no room.
     const auto make_room = [&](std::size_t size) -> std::uint8_t* {
-        count == mbufs.size() ? flush() : void();
+        if (count == mbufs.size()) {
+            flush();
+        }
         rte_mbuf* mbuf = rte_pktmbuf_alloc(segment.port->pool);
         if (mbuf == nullptr || size > rte_pktmbuf_tailroom(mbuf)) {
             worker.counters.count_drop(DropReason::segment_refused);
@@ -163,14 +165,14 @@ void send_to_device(WorkerContext& worker, SegmentEnd& segment) noexcept {
     };
     for (; Packet* frame = segment.outgoing.pop(); worker.pool.release(frame)) {
         if (frame->segment_size != 0) {
-            Segmenter pieces(burst_header(frame->bytes(), frame->segment_size, frame->ip_start),
-                             frame->bytes(), frame->ip_start);
+            Segmenter pieces(tso_header(frame->bytes(), frame->segment_size, frame->ip_start), frame->bytes(),
+                             frame->ip_start);
             for (std::uint8_t* to = nullptr;
                  pieces.next_size() != 0 && (to = make_room(pieces.next_size())) != nullptr;) {
                 pieces.write_next(to);
-                ++worker.ledger.made[Made::piece];
+                ++worker.stats.made[Made::piece];
             }
-            worker.ledger.consumed[Consumed::cut] +=
+            worker.stats.consumed[Consumed::cut] +=
                 pieces.next_size() == 0 ? 1 : 0;  // Or the rest was dropped.
         } else if (std::uint8_t* to = make_room(frame->size)) {
             put_bytes(to, frame->bytes());
@@ -180,11 +182,11 @@ void send_to_device(WorkerContext& worker, SegmentEnd& segment) noexcept {
 }
 
 void send_to_tap(WorkerContext& worker, SegmentEnd& segment) noexcept {
-    write_runs(segment.setup.tap, segment.outgoing, [&](TcpRun& run, bool written) {
+    write_coalesced(segment.setup.tap, segment.outgoing, [&](GroPacket& run, bool written) {
         while (Packet* frame = run.packets.pop()) {
             written ? worker.pool.release(frame) : worker.drop(frame, DropReason::segment_refused);
         }
-        worker.ledger.out[Edge::segment] += written ? run.count : 0;
+        worker.stats.out[Edge::segment] += written ? run.count : 0;
         worker.counters.segment_tx_frames.add(written ? run.count : 0);
     });
 }
@@ -196,7 +198,7 @@ bool receive_from_segments(WorkerContext& worker) noexcept {
     for (SegmentEnd& segment : worker.segments) {
         count += segment.port ? receive_from_device(worker, segment) : receive_from_tap(worker, segment);
     }
-    worker.ledger.in[Edge::segment] += count;
+    worker.stats.in[Edge::segment] += count;
     worker.counters.segment_rx_frames.add(count);
     return count != 0;
 }
@@ -214,20 +216,20 @@ void take_segment_message(WorkerContext& worker, FaceId from, Packet* message) n
     if (number == ours.size() || ours[number].id == 0 || face == nullptr) {
         return worker.drop(message, face != nullptr ? DropReason::segment_unknown : DropReason::not_a_member);
     }
-    if (number % worker.crew.size() != worker.index) {
-        return worker.hand_off(number % worker.crew.size(), Handoff::segment_message, from, 0, message);
+    if (number % worker.workers.size() != worker.index) {
+        return worker.hand_off(number % worker.workers.size(), Handoff::segment_message, from, 0, message);
     }
     SegmentEnd& segment = *std::ranges::find(worker.segments, number, &SegmentEnd::number);
     const auto form = load_be<std::uint16_t>(message->data + 1);
     message->ip_start = ip_start_of(frame);
-    if (form > notice_form && (form < min_burst_segment || !is_whole_tcp(frame, message->ip_start))) {
+    if (form > notice_form && (form < min_tso_segment || !is_whole_tcp(frame, message->ip_start))) {
         return worker.drop(message, DropReason::segment_malformed);
     }
     if (learn_source(worker, segment, frame, face) == MacTable::Verdict::looping) {
         return worker.pool.release(message);
     }
     if (form == notice_form) {
-        ++worker.ledger.consumed[Consumed::upkeep];
+        ++worker.stats.consumed[Consumed::upkeep];
         return worker.pool.release(message);
     }
     if ((form != plain_frame_form ? form : frame.size() - ethernet_header_size) >

@@ -13,7 +13,7 @@ void take_frame(WorkerContext& worker, Peer& peer, Packet* frame,
     if (frame != nullptr) {
         frame->from = peer.port;
         frame->type = type;
-        frame->listed = type == FrameType::traffic && has_port_list(frame->bytes());
+        frame->source_routed = type == FrameType::traffic && has_port_list(frame->bytes());
         worker.frames.push(frame);
         if (worker.now >= peer.next_traffic_note) [[unlikely]] {
             note_lane_traffic(worker, peer);
@@ -22,9 +22,9 @@ void take_frame(WorkerContext& worker, Peer& peer, Packet* frame,
 }
 
 void split_records(WorkerContext& worker, Peer& peer, std::uint8_t channel, Packet* plain) noexcept {
-    ++worker.ledger.consumed[Consumed::opened];
+    ++worker.stats.consumed[Consumed::opened];
     for (ByteSpan rest = plain->bytes(); !rest.empty();) {
-        ++worker.ledger.made[Made::record];
+        ++worker.stats.made[Made::record];
         if (rest.size() < record_header_size ||
             load_be<std::uint16_t>(&rest[1]) > rest.size() - record_header_size) [[unlikely]] {
             return worker.drop(plain, DropReason::record_malformed);
@@ -99,8 +99,8 @@ bool open_datagram(WorkerContext& worker, rte_mbuf* mbuf) noexcept {
     if (!window || header.counter >= ReplayWindow::counter_limit) {
         return refuse(DropReason::lane_malformed);
     }
-    const auto owner =
-        worker.crew.window_owner(Crew::Table::lanes, header.index, key->serial, *window, worker.index);
+    const auto owner = worker.workers.window_owner(WorkerSet::Table::lanes, header.index, key->serial,
+                                                   *window, worker.index);
     if (owner != worker.index) {
         return owner ? worker.hand_off(*owner, Handoff::unopened_datagram, 0, 0,
                                        plain_bytes(reinterpret_cast<std::uintptr_t>(mbuf)))

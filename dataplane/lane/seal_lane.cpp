@@ -9,11 +9,11 @@ namespace {
 // One datagram on its way into an outlet.
 class Datagram {
 public:
-    Datagram(WorkerContext& worker, const LaneWay& way) noexcept
+    Datagram(WorkerContext& worker, const Adjacency& way) noexcept
         : worker_(worker),
           way_(way),
-          outlet_(worker.outlets[way.path.port]),
-          mbuf_(rte_pktmbuf_alloc(outlet_.queue.pool)) {
+          tx_(worker.tx_buffers[way.path.port]),
+          mbuf_(rte_pktmbuf_alloc(tx_.queue.pool)) {
         if (mbuf_ != nullptr) {
             way.header.write(start());
         }
@@ -45,19 +45,19 @@ public:
         worker_.counters.lane_tx_datagrams.add();
         worker_.counters.lane_tx_bytes.add(size);
         peer.counters.tx_bytes.add(size);
-        add_to_outlet(worker_, outlet_, mbuf_);
+        add_to_tx(worker_, tx_, mbuf_);
     }
 
 private:
     bool leave_checksum_to_port() noexcept {
-        if (!outlet_.queue.sums_udp || outlet_.queue.socket) {
-            return outlet_.queue.sums_udp;
+        if (!tx_.queue.sums_udp || tx_.queue.socket) {
+            return tx_.queue.sums_udp;
         }
         mbuf_->l2_len = RTE_ETHER_HDR_LEN;
         mbuf_->l3_len = sizeof(rte_ipv6_hdr);
         mbuf_->ol_flags = RTE_MBUF_F_TX_IPV6 | RTE_MBUF_F_TX_UDP_CKSUM;
         // This puts in the pseudo-header's sum, for the cards that want it.
-        if (rte_eth_tx_prepare(outlet_.queue.device, outlet_.queue.number, &mbuf_, 1) == 0) {
+        if (rte_eth_tx_prepare(tx_.queue.device, tx_.queue.number, &mbuf_, 1) == 0) {
             mbuf_->ol_flags = 0;
         }
         return mbuf_->ol_flags != 0;
@@ -66,13 +66,13 @@ private:
     [[nodiscard]] std::uint8_t* start() const noexcept { return rte_pktmbuf_mtod(mbuf_, std::uint8_t*); }
 
     WorkerContext& worker_;
-    const LaneWay& way_;
-    Outlet& outlet_;
+    const Adjacency& way_;
+    TxBuffer& tx_;
     rte_mbuf* mbuf_;
 };
 
 void count_unsent(WorkerContext& worker) noexcept {
-    ++worker.ledger.made[Made::datagram];
+    ++worker.stats.made[Made::datagram];
     worker.counters.count_drop(DropReason::no_buffer);
 }
 
@@ -129,14 +129,14 @@ std::size_t send_frames(WorkerContext& worker, Peer& peer, LiveKey& key, Datagra
 }  // namespace
 
 bool fill_lane(WorkerContext& worker, Peer& peer, Eligible eligible, std::size_t datagram_size) noexcept {
-    Outlet& outlet = worker.outlets[peer.lane.path.port];
+    TxBuffer& tx = worker.tx_buffers[peer.lane.path.port];
     std::size_t count = 0;
     while (peer.queue.peek(eligible, worker.now) != nullptr && may_send(worker, peer)) {
-        if (outlet.count >= burst_size && !outlet.is_full) {
-            flush_outlet(worker, outlet);
+        if (tx.count >= burst_size && !tx.is_full) {
+            flush_tx(worker, tx);
         }
         LiveKey* key = peer.keys.for_sealing(worker.now);
-        if (outlet.count >= burst_size || key == nullptr) {
+        if (tx.count >= burst_size || key == nullptr) {
             break;
         }
         Datagram datagram(worker, peer.lane);
@@ -147,14 +147,14 @@ bool fill_lane(WorkerContext& worker, Peer& peer, Eligible eligible, std::size_t
         count += send_frames(worker, peer, *key, datagram, eligible, datagram_size - datagram_overhead);
     }
     worker.counters.lane_tx_frames.add(count);
-    worker.ledger.consumed[Consumed::sealed] += count;
+    worker.stats.consumed[Consumed::sealed] += count;
     if (count != 0 && worker.now >= peer.next_traffic_note) [[unlikely]] {
         note_lane_traffic(worker, peer);
     }
     return count != 0;
 }
 
-void send_record(WorkerContext& worker, Peer& peer, const LaneWay& way, RecordKind kind, ByteView body,
+void send_record(WorkerContext& worker, Peer& peer, const Adjacency& way, RecordKind kind, ByteView body,
                  std::size_t probe_size) noexcept {
     LiveKey* key = peer.keys.for_sealing(worker.now);
     if (key == nullptr || !way.path.exists()) {

@@ -30,7 +30,7 @@ struct Stamped {
 
 std::uint64_t skipped_by_all_workers(const WorkerContext& worker, const Peer& peer) noexcept {
     std::uint64_t skipped = 0;
-    for (std::size_t other = 0; other < worker.crew.size(); ++other) {
+    for (std::size_t other = 0; other < worker.workers.size(); ++other) {
         skipped += worker.memory.workers[other].peer_counters[peer.port].rx_skipped.get();
     }
     return skipped;
@@ -73,9 +73,9 @@ void send_due(WorkerContext& worker, Peer& peer) {
         send_record(worker, peer, peer.lane, RecordKind::heartbeat, Stamped{worker.now}.encode());
     }
     // Some virtual devices are handed a train uncut, so a socket port's lane must come up on one.
-    const bool needs_train = peer.health.datagram_size() == 0 && peer.lane.path.exists() &&
-                             worker.outlets[peer.lane.path.port].queue.socket;
-    for (int copy = 0; due.probe && copy < (needs_train ? 2 : 1); ++copy) {
+    const bool needs_gso = peer.health.datagram_size() == 0 && peer.lane.path.exists() &&
+                           worker.tx_buffers[peer.lane.path.port].queue.socket;
+    for (int copy = 0; due.probe && copy < (needs_gso ? 2 : 1); ++copy) {
         send_record(worker, peer, peer.lane, RecordKind::probe,
                     Stamped{worker.now, due.probe->token}.encode(), due.probe->size);
     }
@@ -117,13 +117,13 @@ void handle_lane_record(WorkerContext& worker, Peer& peer, RecordKind kind, Byte
         peer.health.hurry(worker.now);
         worker.lanes_due = std::min(worker.lanes_due, peer.health.next_deadline());
     }
-    ++worker.ledger.consumed[Consumed::upkeep];
+    ++worker.stats.consumed[Consumed::upkeep];
 }
 
 void note_lane_traffic(WorkerContext& worker, Peer& peer) noexcept {
     peer.next_traffic_note = worker.now + traffic_note_interval;
     if (worker.index != 0) {
-        ++worker.ledger.made[Made::notice];
+        ++worker.stats.made[Made::notice];
         worker.hand_off(0, Handoff::lane_traffic, peer.port, 0, ByteView{});
     } else {
         peer.health.note_traffic(worker.now);
@@ -148,7 +148,8 @@ bool watch_lanes(WorkerContext& worker) {
     worker.lanes_left = std::min(worker.lanes_left, peers.size());
     for (std::size_t count = 0; count < burst_size && worker.lanes_left != 0; ++count) {
         Peer& peer = *peers[--worker.lanes_left];
-        if (!peer.lane.path.exists() || worker.outlets[peer.lane.path.port].count < Outlet::capacity / 2) {
+        if (!peer.lane.path.exists() ||
+            worker.tx_buffers[peer.lane.path.port].count < TxBuffer::capacity / 2) {
             send_due(worker, peer);
         }
         publish_status(worker, peer);

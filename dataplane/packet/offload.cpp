@@ -82,7 +82,7 @@ bool finish_checksum(const TunHeader& header, ByteSpan packet) noexcept {
     return true;
 }
 
-TunHeader burst_header(ByteView packet, std::uint16_t segment_size, std::size_t ip_start) noexcept {
+TunHeader tso_header(ByteView packet, std::uint16_t segment_size, std::size_t ip_start) noexcept {
     const std::size_t tcp_start = ip_start + ip_payload(packet.subspan(ip_start)).start;
     return {TunHeader::needs_checksum,
             is_v4(&packet[ip_start]) ? TunHeader::tcp_over_ipv4 : TunHeader::tcp_over_ipv6,
@@ -93,7 +93,7 @@ TunHeader burst_header(ByteView packet, std::uint16_t segment_size, std::size_t 
 }
 
 bool is_whole_tcp(ByteView packet, std::size_t ip_start) noexcept {
-    return TcpRun::is_tcp(packet, ip_start) && stated_size(&packet[ip_start]) == packet.size() - ip_start;
+    return GroPacket::is_tcp(packet, ip_start) && stated_size(&packet[ip_start]) == packet.size() - ip_start;
 }
 
 Segmenter::Segmenter(const TunHeader& header, ByteView packet, std::size_t ip_start) noexcept
@@ -139,13 +139,13 @@ void Segmenter::write_next(std::uint8_t* to) noexcept {
     store_be<std::uint16_t>(header + tcp::checksum, Checksum().add(lengths).add({header, to + size}).value());
 }
 
-bool TcpRun::is_tcp(ByteView packet, std::size_t ip_start) noexcept {
+bool GroPacket::is_tcp(ByteView packet, std::size_t ip_start) noexcept {
     const ByteView ip = ip_start != not_ip ? packet.subspan(ip_start) : ByteView();
     const IpPayload payload = is_ipv6(ip) || is_ipv4(ip) ? ip_payload(ip) : IpPayload();
     return payload.protocol == IPPROTO_TCP && payload.start != 0 && tcp::headers_end(ip, payload.start) != 0;
 }
 
-TcpRun::TcpRun(Packet* first) noexcept : count(1), size_(first->size) {
+GroPacket::GroPacket(Packet* first) noexcept : count(1), size_(first->size) {
     packets.push(first);
     if (is_tcp(first->bytes(), first->ip_start)) {
         tcp_start_ = first->ip_start + ip_payload(first->bytes().subspan(first->ip_start)).start;
@@ -155,7 +155,7 @@ TcpRun::TcpRun(Packet* first) noexcept : count(1), size_(first->size) {
     }
 }
 
-bool TcpRun::is_same_connection(ByteView packet, std::size_t ip_start) const noexcept {
+bool GroPacket::is_same_connection(ByteView packet, std::size_t ip_start) const noexcept {
     const std::uint8_t* ours = packets.front()->data;
     const ByteView addresses = ip_addresses(packet.subspan(ip_start));
     // The ports follow the addresses.
@@ -166,7 +166,7 @@ bool TcpRun::is_same_connection(ByteView packet, std::size_t ip_start) const noe
 }
 
 // The rules of the kernel's own receive offload: nothing may differ that segmenting would not restore.
-bool TcpRun::append(Packet* packet) noexcept {
+bool GroPacket::append(Packet* packet) noexcept {
     if (!is_open_ || packet->size <= headers_size_ || packet->segment_size != 0) {
         return false;
     }
@@ -196,10 +196,10 @@ bool TcpRun::append(Packet* packet) noexcept {
     return true;
 }
 
-TunHeader TcpRun::finish() noexcept {
+TunHeader GroPacket::finish() noexcept {
     Packet& first = *packets.front();
     if (count == 1) {
-        return first.segment_size != 0 ? burst_header(first.bytes(), first.segment_size, first.ip_start)
+        return first.segment_size != 0 ? tso_header(first.bytes(), first.segment_size, first.ip_start)
                                        : TunHeader{};
     }
     set_ip_size(first.data + first.ip_start, size_ - first.ip_start, ipv4_header_size);
@@ -207,11 +207,10 @@ TunHeader TcpRun::finish() noexcept {
         first.data + tcp_start_ + tcp::checksum,
         pseudo_header(ip_addresses(first.bytes().subspan(first.ip_start)), IPPROTO_TCP, size_ - tcp_start_)
             .partial_value());
-    return burst_header(first.bytes(), static_cast<std::uint16_t>(first.size - headers_size_),
-                        first.ip_start);
+    return tso_header(first.bytes(), static_cast<std::uint16_t>(first.size - headers_size_), first.ip_start);
 }
 
-bool TcpRun::write_to(int fd) noexcept {
+bool GroPacket::write_to(int fd) noexcept {
     TunHeader header = finish();
     std::array<iovec, 1 + max_packets> parts;
     iovec* end = parts.data();

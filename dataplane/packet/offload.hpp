@@ -13,7 +13,7 @@ bool finish_checksum(const TunHeader& header, ByteSpan packet) noexcept;
 // `ip_start` is 0 for a packet, and for an Ethernet frame what ip_start_of() gives.
 
 // For a large packet that is_tcp().
-TunHeader burst_header(ByteView packet, std::uint16_t segment_size, std::size_t ip_start = 0) noexcept;
+TunHeader tso_header(ByteView packet, std::uint16_t segment_size, std::size_t ip_start = 0) noexcept;
 // Whether it is_tcp(), and of the size that its IP header says.
 bool is_whole_tcp(ByteView packet, std::size_t ip_start = 0) noexcept;
 
@@ -37,16 +37,16 @@ private:
 };
 
 // Consecutive TCP segments of one connection, which the kernel can take as one packet.
-class TcpRun {
+class GroPacket {
 public:
     static constexpr std::size_t max_packets = 128;
 
     // Without options or extension headers in front of TCP.
     static bool is_tcp(ByteView packet, std::size_t ip_start = 0) noexcept;
 
-    TcpRun() = default;
+    GroPacket() = default;
     // Any packet makes a run of one.
-    explicit TcpRun(Packet* first) noexcept;
+    explicit GroPacket(Packet* first) noexcept;
 
     // Both only for a packet that is_tcp(), in a run whose first is too.
     [[nodiscard]] bool is_same_connection(ByteView packet, std::size_t ip_start = 0) const noexcept;
@@ -70,27 +70,27 @@ private:
 
 // Writes them to a TUN or a TAP, joined where they can be. `done` gets each run, and whether it was taken.
 template <typename Done>
-void write_runs(int fd, PacketList& packets, Done done) noexcept {
+void write_coalesced(int fd, PacketList& packets, Done done) noexcept {
     constexpr std::size_t max_open_runs = 8;
-    std::array<TcpRun, max_open_runs> runs;
+    std::array<GroPacket, max_open_runs> runs;
     std::size_t started = 0;
     const auto open = [&] { return std::span(runs).first(std::min(started, runs.size())); };
-    const auto write = [&](TcpRun run) { done(run, run.write_to(fd)); };
+    const auto write = [&](GroPacket run) { done(run, run.write_to(fd)); };
     while (Packet* packet = packets.pop()) {
-        if (!TcpRun::is_tcp(packet->bytes(), packet->ip_start)) {
-            write(TcpRun(packet));
+        if (!GroPacket::is_tcp(packet->bytes(), packet->ip_start)) {
+            write(GroPacket(packet));
             continue;
         }
-        const auto run = std::ranges::find_if(open(), [&](const TcpRun& each) {
+        const auto run = std::ranges::find_if(open(), [&](const GroPacket& each) {
             return each.is_same_connection(packet->bytes(), packet->ip_start);
         });
         if (run == open().end()) {
-            if (const TcpRun oldest = std::exchange(runs[started++ % runs.size()], TcpRun(packet));
+            if (const GroPacket oldest = std::exchange(runs[started++ % runs.size()], GroPacket(packet));
                 oldest.count != 0) {
                 write(oldest);
             }
         } else if (!run->append(packet)) {
-            write(std::exchange(*run, TcpRun(packet)));
+            write(std::exchange(*run, GroPacket(packet)));
         }
     }
     std::ranges::for_each(open(), write);

@@ -34,9 +34,9 @@ bool PacketPool::set_budget(std::size_t budget) {
         // Transparent ones, which are taken only as far as traffic needs them.
         madvise(memory, stride * footprints.size(), huge_pages_ ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
         arenas_.push_back({static_cast<std::uint8_t*>(memory), stride});
-        for (std::size_t i = 0; i < shelves_.size(); ++i) {
-            shelves_[i].untouched = arenas_.back().start_of(i);
-            shelves_[i].is_spread = shelves_[i].lent != 0 || shelves_[i].free != nullptr;
+        for (std::size_t i = 0; i < classes_.size(); ++i) {
+            classes_[i].untouched = arenas_.back().start_of(i);
+            classes_[i].is_spread = classes_[i].lent != 0 || classes_[i].free != nullptr;
         }
     }
     budget_ = budget;
@@ -44,13 +44,13 @@ bool PacketPool::set_budget(std::size_t budget) {
 }
 
 void PacketPool::trim() noexcept {
-    for (std::size_t i = 0; i < shelves_.size(); ++i) {
+    for (std::size_t i = 0; i < classes_.size(); ++i) {
         std::uint8_t* start = arenas_.back().start_of(i);
-        if (shelves_[i].lent == 0 && (shelves_[i].is_spread || shelves_[i].untouched > start + huge_page)) {
+        if (classes_[i].lent == 0 && (classes_[i].is_spread || classes_[i].untouched > start + huge_page)) {
             for (const Arena& arena : arenas_) {
                 madvise(arena.start_of(i), arena.stride, MADV_DONTNEED);
             }
-            shelves_[i] = {.untouched = start};
+            classes_[i] = {.untouched = start};
         }
     }
 }

@@ -27,14 +27,14 @@ struct alignas(64) Packet {
     TreePort from = 0;  // The peer that sent it. 0: it was made here.
     TreePort to = 0;
     SessionSlot session = 0;
-    std::uint16_t segment_size = 0;  // If it is a TCP burst on its way to the host.
+    std::uint16_t segment_size = 0;  // If it is a TSO packet on its way to the host.
     FrameType type = FrameType::traffic;
     std::uint8_t size_class = 0;
     bool retried = false;  // The control plane has seen it, and must not get it again.
     bool native = false;
-    bool listed = false;        // It starts with a list of tree ports.
-    std::uint8_t ip_start = 0;  // In a frame on its way to a segment.
-    bool steered = false;       // It is on a detour, and takes no other.
+    bool source_routed = false;  // It starts with a list of tree ports.
+    std::uint8_t ip_start = 0;   // In a frame on its way to a segment.
+    bool steered = false;        // It is on a detour, and takes no other.
     Instant enqueued;
 
     [[nodiscard]] ByteSpan bytes() const noexcept { return {data, size}; }
@@ -89,16 +89,16 @@ public:
         if (size_class == footprints.size() || in_use_ + footprints[size_class] > budget_) [[unlikely]] {
             return nullptr;
         }
-        Shelf& shelf = shelves_[size_class];
+        SizeClass& sizes = classes_[size_class];
         const std::uint32_t footprint = footprints[size_class];
-        void* memory = shelf.free;
+        void* memory = sizes.free;
         if (memory != nullptr) {
-            shelf.free = shelf.free->next;  // The last one freed, which is likely still in the cache.
+            sizes.free = sizes.free->next;  // The last one freed, which is likely still in the cache.
         } else {
-            memory = std::exchange(shelf.untouched, shelf.untouched + footprint);
+            memory = std::exchange(sizes.untouched, sizes.untouched + footprint);
         }
         in_use_ += footprint;
-        ++shelf.lent;
+        ++sizes.lent;
         return new (memory) Packet{.data = static_cast<std::uint8_t*>(memory) + sizeof(Packet) + headroom,
                                    .size = static_cast<std::uint32_t>(size),
                                    .footprint = footprint,
@@ -115,15 +115,15 @@ public:
 
     void release(Packet* packet) noexcept {
         in_use_ -= packet->footprint;
-        --shelves_[packet->size_class].lent;
-        packet->next = std::exchange(shelves_[packet->size_class].free, packet);
+        --classes_[packet->size_class].lent;
+        packet->next = std::exchange(classes_[packet->size_class].free, packet);
     }
 
     [[nodiscard]] std::size_t in_use() const noexcept { return in_use_; }
     [[nodiscard]] std::size_t packets() const noexcept {
         std::size_t count = 0;
-        for (const Shelf& shelf : shelves_) {
-            count += shelf.lent;
+        for (const SizeClass& sizes : classes_) {
+            count += sizes.lent;
         }
         return count;
     }
@@ -136,20 +136,20 @@ private:
     static constexpr std::array<std::uint32_t, 8> footprints{448,   2368,  4928,  10176,
                                                              20544, 41024, 66624, 131904};
 
-    struct Shelf {
+    struct SizeClass {
         Packet* free = nullptr;
         std::uint8_t* untouched = nullptr;
         std::size_t lent = 0;
         bool is_spread = false;  // Over earlier arenas too.
     };
 
-    // A stride for each shelf.
+    // A stride for each size class.
     struct Arena {
         std::uint8_t* memory;
         std::size_t stride;
 
-        [[nodiscard]] std::uint8_t* start_of(std::size_t shelf) const noexcept {
-            return memory + shelf * stride;
+        [[nodiscard]] std::uint8_t* start_of(std::size_t size_class) const noexcept {
+            return memory + size_class * stride;
         }
     };
 
@@ -157,7 +157,7 @@ private:
     std::size_t in_use_ = 0;
     bool huge_pages_;
     std::vector<Arena> arenas_;  // New memory comes from the last. Packets may still live in the others.
-    std::array<Shelf, footprints.size()> shelves_{};
+    std::array<SizeClass, footprints.size()> classes_{};
 };
 
 }  // namespace xylem

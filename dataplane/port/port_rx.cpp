@@ -21,7 +21,7 @@ std::span<rte_mbuf*> sort_out(WorkerContext& worker, std::uint16_t port,
             } else if (!sorter.pass(port, bytes, frame, worker.now)) {
                 worker.counters.count_drop(DropReason::exception_full);
             } else {
-                ++worker.ledger.out[Edge::kernel];
+                ++worker.stats.out[Edge::kernel];
             }
             rte_pktmbuf_free(mbuf);
         }
@@ -43,8 +43,8 @@ void capture_frames(WorkerContext& worker, std::size_t port, Direction direction
 bool receive_datagrams(WorkerContext& worker) noexcept {
     std::array<rte_mbuf*, receive_burst_size> mbufs;
     bool any = false;
-    for (const Inlet& inlet : worker.inlets) {
-        const PortQueue& queue = inlet.queue;
+    for (const RxQueue& rx : worker.rx_queues) {
+        const PortQueue& queue = rx.queue;
         std::span burst(mbufs.data(), queue.socket ? receive_from_socket(worker, queue, mbufs, any)
                                                    : rte_eth_rx_burst(queue.device, queue.number,
                                                                       mbufs.data(), mbufs.size()));
@@ -52,18 +52,18 @@ bool receive_datagrams(WorkerContext& worker) noexcept {
             continue;
         }
         any = true;
-        if (worker.capture.wants(inlet.port)) [[unlikely]] {
-            capture_frames(worker, inlet.port, Direction::in, burst);
+        if (worker.capture.wants(rx.port)) [[unlikely]] {
+            capture_frames(worker, rx.port, Direction::in, burst);
         }
         std::uint64_t bytes = 0;
         for (const rte_mbuf* datagram : burst) {
             rte_prefetch0(rte_pktmbuf_mtod(datagram, void*));
             bytes += datagram->pkt_len;
         }
-        worker.ledger.ports[inlet.port].rx_bytes += bytes;
-        worker.ledger.ports[inlet.port].rx_packets += burst.size();
-        worker.ledger.in[Edge::port] += burst.size();
-        burst = inlet.dedicated ? sort_out(worker, inlet.port, burst) : burst;
+        worker.stats.ports[rx.port].rx_bytes += bytes;
+        worker.stats.ports[rx.port].rx_packets += burst.size();
+        worker.stats.in[Edge::port] += burst.size();
+        burst = rx.dedicated ? sort_out(worker, rx.port, burst) : burst;
         worker.datagrams.insert(worker.datagrams.end(), burst.begin(), burst.end());
         worker.counters.lane_rx_datagrams.add(burst.size());
     }

@@ -8,72 +8,71 @@ namespace {
 // A port that takes nothing for this long is down, and what waits for it is stale.
 constexpr Duration stuck_limit = 200ms;
 
-std::size_t pass_to_sender(WorkerContext& worker, const Outlet& outlet) noexcept {
+std::size_t pass_to_sender(WorkerContext& worker, const TxBuffer& tx) noexcept {
     const RingLabel label{static_cast<std::uint16_t>(Handoff::sealed_datagram),
-                          static_cast<std::uint16_t>(&outlet - worker.outlets.data())};
+                          static_cast<std::uint16_t>(&tx - worker.tx_buffers.data())};
     std::size_t passed = 0;
-    while (passed < outlet.count &&
-           worker.to_workers[outlet.sender].writer.push(
-               label, plain_bytes(reinterpret_cast<std::uintptr_t>(outlet.waiting[passed])))) {
+    while (passed < tx.count &&
+           worker.to_workers[tx.sender].writer.push(
+               label, plain_bytes(reinterpret_cast<std::uintptr_t>(tx.waiting[passed])))) {
         ++passed;
     }
-    worker.ledger.out[Edge::worker] += passed;
+    worker.stats.out[Edge::worker] += passed;
     return passed;
 }
 
-std::uint64_t bytes_from(const Outlet& outlet, std::size_t first) noexcept {
+std::uint64_t bytes_from(const TxBuffer& tx, std::size_t first) noexcept {
     std::uint64_t bytes = 0;
-    for (std::size_t at = first; at < outlet.count; ++at) {
-        bytes += outlet.waiting[at]->pkt_len;
+    for (std::size_t at = first; at < tx.count; ++at) {
+        bytes += tx.waiting[at]->pkt_len;
     }
     return bytes;
 }
 
-std::size_t transmit(WorkerContext& worker, Outlet& outlet) noexcept {
-    const auto port = static_cast<std::size_t>(&outlet - worker.outlets.data());
+std::size_t transmit(WorkerContext& worker, TxBuffer& tx) noexcept {
+    const auto port = static_cast<std::size_t>(&tx - worker.tx_buffers.data());
     if (worker.capture.wants(port)) [[unlikely]] {
         capture_frames(worker, port, Direction::out,
-                       std::span(outlet.waiting).first(outlet.count).subspan(outlet.offered));
+                       std::span(tx.waiting).first(tx.count).subspan(tx.offered));
     }
-    const std::uint64_t offered = bytes_from(outlet, 0);  // What the device takes is no longer ours to read.
-    const std::size_t sent = outlet.queue.socket ? send_to_socket(worker, outlet)
-                                                 : rte_eth_tx_burst(outlet.queue.device, outlet.queue.number,
-                                                                    outlet.waiting.data(),
-                                                                    static_cast<std::uint16_t>(outlet.count));
-    PortVolume& volume = worker.ledger.ports[port];
-    volume.tx_bytes += offered - bytes_from(outlet, sent);
+    const std::uint64_t offered = bytes_from(tx, 0);  // What the device takes is no longer ours to read.
+    const std::size_t sent = tx.queue.socket
+                                 ? send_to_socket(worker, tx)
+                                 : rte_eth_tx_burst(tx.queue.device, tx.queue.number, tx.waiting.data(),
+                                                    static_cast<std::uint16_t>(tx.count));
+    PortVolume& volume = worker.stats.ports[port];
+    volume.tx_bytes += offered - bytes_from(tx, sent);
     volume.tx_packets += sent;
-    worker.ledger.out[Edge::port] += sent;
+    worker.stats.out[Edge::port] += sent;
     return sent;
 }
 
 }  // namespace
 
-void flush_outlet(WorkerContext& worker, Outlet& outlet) noexcept {
-    if (outlet.count == 0) {
+void flush_tx(WorkerContext& worker, TxBuffer& tx) noexcept {
+    if (tx.count == 0) {
         return;
     }
-    std::size_t sent =
-        outlet.sender == worker.index ? transmit(worker, outlet) : pass_to_sender(worker, outlet);
-    outlet.stuck_since = sent != 0 ? never : std::min(outlet.stuck_since, worker.now);
-    if (outlet.stuck_since < worker.now - stuck_limit) [[unlikely]] {
-        for (; sent < outlet.count; ++sent) {
+    std::size_t sent = tx.sender == worker.index ? transmit(worker, tx) : pass_to_sender(worker, tx);
+    tx.stuck_since = sent != 0 ? never : std::min(tx.stuck_since, worker.now);
+    if (tx.stuck_since < worker.now - stuck_limit) [[unlikely]] {
+        for (; sent < tx.count; ++sent) {
             worker.counters.count_drop(DropReason::port_full);
-            rte_pktmbuf_free(outlet.waiting[sent]);
+            rte_pktmbuf_free(tx.waiting[sent]);
         }
     }
-    std::copy(outlet.waiting.data() + sent, outlet.waiting.data() + outlet.count, outlet.waiting.data());
-    outlet.count -= sent;
-    outlet.offered = outlet.count;
-    outlet.is_full = outlet.count != 0;
-    if (outlet.is_full) {
+    std::copy(tx.waiting.data() + sent, tx.waiting.data() + tx.count, tx.waiting.data());
+    tx.count -= sent;
+    tx.offered = tx.count;
+    tx.is_full = tx.count != 0;
+    if (tx.is_full) {
         worker.retry_soon();
     }
 }
 
 void send_for_kernel(WorkerContext& worker, std::size_t port, ByteView frame) noexcept {
-    Outlet& outlet = worker.outlets[port];
-    rte_mbuf* mbuf = rte_pktmbuf_alloc(outlet.queue.pool);
+    TxBuffer& tx = worker.tx_buffers[port];
+    rte_mbuf* mbuf = rte_pktmbuf_alloc(tx.queue.pool);
     if (mbuf == nullptr) {
         worker.counters.count_drop(DropReason::no_buffer);
     } else if (frame.size() > rte_pktmbuf_tailroom(mbuf)) {
@@ -82,19 +81,19 @@ void send_for_kernel(WorkerContext& worker, std::size_t port, ByteView frame) no
     } else {
         std::memcpy(rte_pktmbuf_append(mbuf, static_cast<std::uint16_t>(frame.size())), frame.data(),
                     frame.size());
-        add_to_outlet(worker, outlet, mbuf);
+        add_to_tx(worker, tx, mbuf);
     }
 }
 
-void add_to_outlet(WorkerContext& worker, Outlet& outlet, rte_mbuf* datagram) noexcept {
-    if (outlet.count == Outlet::capacity) [[unlikely]] {
-        flush_outlet(worker, outlet);
+void add_to_tx(WorkerContext& worker, TxBuffer& tx, rte_mbuf* datagram) noexcept {
+    if (tx.count == TxBuffer::capacity) [[unlikely]] {
+        flush_tx(worker, tx);
     }
-    if (outlet.count == Outlet::capacity) [[unlikely]] {
+    if (tx.count == TxBuffer::capacity) [[unlikely]] {
         worker.counters.count_drop(DropReason::port_full);
         rte_pktmbuf_free(datagram);
     } else {
-        outlet.waiting[outlet.count++] = datagram;
+        tx.waiting[tx.count++] = datagram;
     }
 }
 

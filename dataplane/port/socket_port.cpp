@@ -7,7 +7,7 @@
 
 namespace xylem {
 
-static_assert(Outlet::capacity <= UdpQueue::most_at_once);
+static_assert(TxBuffer::capacity <= UdpQueue::most_at_once);
 
 std::size_t receive_from_socket(WorkerContext& worker, const PortQueue& queue,
                                 std::span<rte_mbuf*, receive_burst_size> mbufs, bool& any) noexcept {
@@ -27,7 +27,7 @@ std::size_t receive_from_socket(WorkerContext& worker, const PortQueue& queue,
         const bool fits = size <= RTE_ETHER_HDR_LEN + max_jumbo_mtu;
         rte_mbuf* mbuf = fits ? rte_pktmbuf_alloc(queue.pool) : nullptr;
         if (mbuf == nullptr) [[unlikely]] {
-            ++worker.ledger.in[Edge::port];
+            ++worker.stats.in[Edge::port];
             worker.counters.count_drop(fits ? DropReason::no_buffer : DropReason::frame_too_large);
             continue;
         }
@@ -41,22 +41,22 @@ std::size_t receive_from_socket(WorkerContext& worker, const PortQueue& queue,
     return count;
 }
 
-std::size_t send_to_socket(WorkerContext& worker, Outlet& outlet) noexcept {
-    const std::span datagrams = std::span(worker.socket_datagrams).first(outlet.count);
-    for (std::size_t at = 0; at < outlet.count; ++at) {
+std::size_t send_to_socket(WorkerContext& worker, TxBuffer& tx) noexcept {
+    const std::span datagrams = std::span(worker.socket_datagrams).first(tx.count);
+    for (std::size_t at = 0; at < tx.count; ++at) {
         datagrams[at] = read_own_underlay(
-            {rte_pktmbuf_mtod(outlet.waiting[at], const std::uint8_t*), outlet.waiting[at]->data_len});
+            {rte_pktmbuf_mtod(tx.waiting[at], const std::uint8_t*), tx.waiting[at]->data_len});
         // A veth or a bridge passes a train whatever its MTU, which would mislead the search for a size.
         const ByteView payload = datagrams[at].payload;
-        datagrams[at].goes_alone =
+        datagrams[at].no_gso =
             payload.size() > min_datagram && LaneHeader::read(payload.data()).channel == probe_channel;
     }
-    const UdpQueue::Sent sent = outlet.queue.socket->send(datagrams, worker.index == 0);
-    rte_pktmbuf_free_bulk(outlet.waiting.data(), static_cast<unsigned>(sent.done));
+    const UdpQueue::Sent sent = tx.queue.socket->send(datagrams, worker.index == 0);
+    rte_pktmbuf_free_bulk(tx.waiting.data(), static_cast<unsigned>(sent.done));
     for (std::size_t left = sent.refused; left != 0; --left) {
         worker.counters.count_drop(DropReason::port_refused);
     }
-    worker.ledger.out[Edge::port] -= sent.refused;  // The caller counts all that are done.
+    worker.stats.out[Edge::port] -= sent.refused;  // The caller counts all that are done.
     return sent.done;
 }
 

@@ -32,7 +32,7 @@ void answer_too_big(WorkerContext& worker, const Session& session, ByteView pack
     *reply->prepend(1) = static_cast<std::uint8_t>(Content::ipv6);
     reply->session = session.slot;
     reply->retried = true;
-    ++worker.ledger.made[Made::notice];
+    ++worker.stats.made[Made::notice];
     worker.outbound.push(reply);
 }
 
@@ -66,7 +66,9 @@ void deliver_packet(WorkerContext& worker, const Session& session, Packet* packe
         worker.drop(packet, DropReason::packet_wrong_destination);
     } else if (packet->segment_size == 0 && bytes.size() > worker.setup.max_packet &&
                (is_v6 || worker.setup.host_memif[0] != 0)) {
-        is_v6 ? answer_too_big(worker, session, bytes) : void();
+        if (is_v6) {
+            answer_too_big(worker, session, bytes);
+        }
         worker.drop(packet, DropReason::packet_too_big);
     } else {
         worker.to_host.push(packet);
@@ -74,12 +76,12 @@ void deliver_packet(WorkerContext& worker, const Session& session, Packet* packe
 }
 
 // The TUN takes it whole. For a memif, or if its segments are too large for us, it is cut here.
-void deliver_burst(WorkerContext& worker, const Session& session, Packet* burst) noexcept {
-    const ByteSpan packet = burst->bytes().subspan(std::min<std::size_t>(burst->size, burst_prefix_size));
-    if (!is_whole_tcp(packet) || load_be<std::uint16_t>(&burst->data[1]) < min_burst_segment) {
+void deliver_tso(WorkerContext& worker, const Session& session, Packet* burst) noexcept {
+    const ByteSpan packet = burst->bytes().subspan(std::min<std::size_t>(burst->size, tso_prefix_size));
+    if (!is_whole_tcp(packet) || load_be<std::uint16_t>(&burst->data[1]) < min_tso_segment) {
         return worker.drop(burst, DropReason::packet_malformed);
     }
-    const TunHeader header = burst_header(packet, load_be<std::uint16_t>(&burst->data[1]));
+    const TunHeader header = tso_header(packet, load_be<std::uint16_t>(&burst->data[1]));
     Segmenter segments(header, packet);
     if (worker.setup.host_memif[0] == 0 && segments.next_size() <= worker.setup.max_packet) {
         burst->set_bytes(packet);
@@ -92,10 +94,10 @@ void deliver_burst(WorkerContext& worker, const Session& session, Packet* burst)
             return worker.drop(burst, DropReason::no_buffer);
         }
         segments.write_next(segment->data);
-        ++worker.ledger.made[Made::piece];
+        ++worker.stats.made[Made::piece];
         deliver_packet(worker, session, segment);
     }
-    ++worker.ledger.consumed[Consumed::cut];
+    ++worker.stats.consumed[Consumed::cut];
     worker.pool.release(burst);
 }
 
@@ -105,7 +107,7 @@ void deliver(WorkerContext& worker, Session& session, Packet* message) noexcept 
     worker.area.session_counters[session.slot].rx_bytes.add(message->size);
     const auto content = message->size == 0 ? Content::keepalive : static_cast<Content>(message->data[0]);
     if (content == Content::keepalive) {
-        ++worker.ledger.consumed[Consumed::upkeep];
+        ++worker.stats.consumed[Consumed::upkeep];
         return worker.pool.release(message);
     }
     note_activity(worker, session);
@@ -114,8 +116,8 @@ void deliver(WorkerContext& worker, Session& session, Packet* message) noexcept 
     } else if (content == Content::ipv6 || content == Content::ipv4) {
         message->set_bytes(message->bytes().subspan(1));
         deliver_packet(worker, session, message);
-    } else if (content == Content::tcp_burst) {
-        deliver_burst(worker, session, message);
+    } else if (content == Content::tso) {
+        deliver_tso(worker, session, message);
     } else if (content == Content::ethernet) {
         take_segment_message(worker, session.face, message);
     } else if ((content == Content::group && session.face != 0) ||

@@ -29,8 +29,8 @@ void open_native(WorkerContext& worker, Packet* frame, const Traffic& traffic) n
     if (!window || header.counter >= ReplayWindow::counter_limit) {
         return worker.drop(frame, DropReason::session_malformed);
     }
-    const auto owner =
-        worker.crew.window_owner(Crew::Table::sessions, header.index, key->serial, *window, worker.index);
+    const auto owner = worker.workers.window_owner(WorkerSet::Table::sessions, header.index, key->serial,
+                                                   *window, worker.index);
     if (owner != worker.index) {
         return owner ? worker.hand_off(*owner, Handoff::inbound, 0, 0, frame)
                      : worker.drop(frame, DropReason::session_unknown_key);
@@ -74,13 +74,13 @@ void open(WorkerContext& worker, Packet* frame) noexcept {
 }
 
 // Each session and each peer has a small allowance of its own, which a flood from elsewhere cannot use up.
-bool is_modest(WorkerContext& worker, const Packet& frame) noexcept {
+bool is_within_own_limit(WorkerContext& worker, const Packet& frame) noexcept {
     Traffic traffic;
     Session* session =
         parse_traffic(frame.bytes(), traffic) ? worker.tables.session_for(*traffic.source) : nullptr;
     Peer* peer = worker.tables.peer(frame.from);
-    return (session != nullptr && session->modest_reports.allow(worker.now)) ||
-           (peer != nullptr && peer->modest_reports.allow(worker.now));
+    return (session != nullptr && session->reserved_reports.allow(worker.now)) ||
+           (peer != nullptr && peer->reserved_reports.allow(worker.now));
 }
 
 }  // namespace
@@ -94,7 +94,7 @@ void open_sessions(WorkerContext& worker) noexcept {
 void pass_to_control(WorkerContext& worker, Packet* frame) noexcept {
     if (frame->retried) {
         worker.drop(frame, DropReason::session_unknown_key);
-    } else if (is_modest(worker, *frame) && worker.modest_reports.allow(worker.now)) {
+    } else if (is_within_own_limit(worker, *frame) && worker.reserved_reports.allow(worker.now)) {
         worker.punt(WorkerEvent::frame_for_control, frame, 0, 1);
     } else if (worker.stranger_reports.allow(worker.now)) {
         worker.punt(WorkerEvent::frame_for_control, frame);

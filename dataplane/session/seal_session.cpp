@@ -69,7 +69,7 @@ void seal(WorkerContext& worker, Packet* message) noexcept {
         put_bytes(
             put_port_list_head(message->prepend(port_list_head + face->ports().size()), face->ports().size()),
             face->ports());
-        message->listed = true;
+        message->source_routed = true;
     }
     message->retried = false;
     worker.frames.push(message);
@@ -80,7 +80,7 @@ void seal(WorkerContext& worker, Packet* message) noexcept {
 // Keyed, so that relays can tell flows apart but learn nothing about their ports.
 std::uint32_t keyed_hash(const WorkerContext& worker, ByteView bytes) noexcept {
     std::array<std::uint8_t, crypto_shorthash_BYTES> hash{};
-    crypto_shorthash(hash.data(), bytes.data(), bytes.size(), worker.crew.flow_key().data());
+    crypto_shorthash(hash.data(), bytes.data(), bytes.size(), worker.workers.flow_key().data());
     return load_native<std::uint32_t>(hash.data());
 }
 

@@ -15,7 +15,7 @@ bool push_event(WorkerContext& worker, WorkerEvent event, std::uint16_t subject,
                 ByteView body) noexcept {
     const bool taken = worker.events.writer.push({static_cast<std::uint16_t>(event), subject, detail}, body);
     if (taken) {
-        ++worker.ledger.out[Edge::control];
+        ++worker.stats.out[Edge::control];
     } else {
         worker.counters.count_drop(DropReason::control_ring_full);
     }
@@ -24,18 +24,18 @@ bool push_event(WorkerContext& worker, WorkerEvent event, std::uint16_t subject,
 
 }  // namespace
 
-WorkerContext::WorkerContext(const PlaneSetup& plane_setup, SharedMemory& shared_memory, Crew& workers,
-                             const Devices& devices, std::size_t worker)
+WorkerContext::WorkerContext(const PlaneSetup& plane_setup, SharedMemory& shared_memory,
+                             WorkerSet& worker_set, const Devices& devices, std::size_t worker)
     : setup(plane_setup),
       memory(shared_memory),
-      crew(workers),
+      workers(worker_set),
       index(worker),
       area(memory.workers[index]),
       counters(area.counters),
       own_addresses(setup.key),
       host_fd(setup.workers[index].host_queue),
       fib(devices.fib),
-      pool(setup.queue_total / crew.size() + working_memory, setup.huge_pages != HugePages::off),
+      pool(setup.queue_total / workers.size() + working_memory, setup.huge_pages != HugePages::off),
       flows(pool, counters, setup.discipline),
       reassembly(pool, counters),
       tables(setup, memory, devices.ports, index, flows),
@@ -52,13 +52,13 @@ WorkerContext::WorkerContext(const PlaneSetup& plane_setup, SharedMemory& shared
     for (const Port& port : devices.ports) {
         const std::vector<PortQueue>& queues = port.queues();
         const std::size_t shared = index % queues.size();
-        Outlet& outlet = outlets.emplace_back(Outlet{queues[shared], (dealt + shared) % crew.size()});
+        TxBuffer& tx = tx_buffers.emplace_back(TxBuffer{queues[shared], (dealt + shared) % workers.size()});
         for (const PortQueue& queue : queues) {
-            if (dealt++ % crew.size() == index) {
-                inlets.push_back(
-                    {queue, static_cast<std::uint16_t>(outlets.size() - 1), port.shape().dedicated});
-                outlet.queue = queue;
-                outlet.sender = index;
+            if (dealt++ % workers.size() == index) {
+                rx_queues.push_back(
+                    {queue, static_cast<std::uint16_t>(tx_buffers.size() - 1), port.shape().dedicated});
+                tx.queue = queue;
+                tx.sender = index;
             }
         }
     }
@@ -68,16 +68,16 @@ WorkerContext::WorkerContext(const PlaneSetup& plane_setup, SharedMemory& shared
     if (devices.exceptions != nullptr) {
         exceptions.emplace(*devices.exceptions, index, setup.lane_port);
     }
-    for (std::size_t number = index; number < max_segments; number += crew.size()) {
+    for (std::size_t number = index; number < max_segments; number += workers.size()) {
         if (setup.segments[number].id != 0) {
             const std::optional<Port>& port = devices.segment_ports[number];
             add_segment(number, port ? std::optional(port->queues().front()) : std::nullopt);
         }
     }
-    datagrams.reserve(receive_burst_size * (inlets.size() + crew.size()));
-    for (std::size_t other = 0; other < crew.size() && crew.size() > 1; ++other) {
-        from_workers.emplace_back(crew.ring(other, index));
-        to_workers.push_back({RingWriter(crew.ring(index, other)),
+    datagrams.reserve(receive_burst_size * (rx_queues.size() + workers.size()));
+    for (std::size_t other = 0; other < workers.size() && workers.size() > 1; ++other) {
+        from_workers.emplace_back(workers.ring(other, index));
+        to_workers.push_back({RingWriter(workers.ring(index, other)),
                               {memory.workers[other].worker_sleep, setup.workers[other].worker_bell}});
     }
 }
@@ -91,7 +91,7 @@ void WorkerContext::add_segment(std::size_t number, const std::optional<PortQueu
 }
 
 void WorkerContext::retune(const PlaneSetup& changed) {
-    if (pool.set_budget(changed.queue_total / crew.size() + working_memory)) {
+    if (pool.set_budget(changed.queue_total / workers.size() + working_memory)) {
         setup.queue_total = changed.queue_total;
     } else {
         log(LogLevel::error, "there is no memory for queue.total, so it stays as it was");
@@ -101,10 +101,12 @@ void WorkerContext::retune(const PlaneSetup& changed) {
     const auto old = std::exchange(setup.segments, changed.segments);
     const auto differs = [&](std::size_t number) { return setup.segments[number].id != old[number].id; };
     segments.remove_if([&](SegmentEnd& segment) {
-        differs(segment.number) ? segment.macs.sweep(now, [](const MacPlace&) { return false; }) : void();
+        if (differs(segment.number)) {
+            segment.macs.sweep(now, [](const MacPlace&) { return false; });
+        }
         return differs(segment.number);
     });
-    for (std::size_t number = index; number < max_segments; number += crew.size()) {
+    for (std::size_t number = index; number < max_segments; number += workers.size()) {
         if (differs(number) && setup.segments[number].id != 0) {
             add_segment(number, std::nullopt);
         }
@@ -113,7 +115,7 @@ void WorkerContext::retune(const PlaneSetup& changed) {
 
 bool WorkerContext::report(WorkerEvent event, std::uint16_t subject, std::uint32_t detail,
                            ByteView body) noexcept {
-    ++ledger.made[Made::notice];
+    ++stats.made[Made::notice];
     return push_event(*this, event, subject, detail, body);
 }
 
@@ -132,29 +134,29 @@ bool WorkerContext::hand_off(std::size_t worker, Handoff kind, std::uint16_t sub
     const bool taken =
         to_workers[worker].writer.push({static_cast<std::uint16_t>(kind), subject, detail}, body);
     if (taken) {
-        ++ledger.out[Edge::worker];
+        ++stats.out[Edge::worker];
     } else {
         counters.count_drop(DropReason::handoff_full);
     }
     return taken;
 }
 
-void WorkerContext::publish_statement() noexcept {
-    Statement statement{ledger, now};
+void WorkerContext::publish_stats() noexcept {
+    StatsSnapshot snapshot{stats, now};
     // What has a counter already is not counted twice on the way.
-    statement.made[Made::datagram] += counters.lane_tx_datagrams.get();
-    statement.in[Edge::control] += tables.refused();
-    statement.consumed[Consumed::joined] = reassembly.joined();
-    statement.queue_delay.buckets[0] +=
-        counters.lane_tx_frames.get() + counters.stream_tx_frames.get() - ledger.queue_delay.count();
-    std::ranges::transform(counters.drops, statement.drops.begin(), &Counter::get);
+    snapshot.made[Made::datagram] += counters.lane_tx_datagrams.get();
+    snapshot.in[Edge::control] += tables.refused();
+    snapshot.consumed[Consumed::joined] = reassembly.joined();
+    snapshot.queue_delay.buckets[0] +=
+        counters.lane_tx_frames.get() + counters.stream_tx_frames.get() - stats.queue_delay.count();
+    std::ranges::transform(counters.drops, snapshot.drops.begin(), &Counter::get);
     // Taken from the buffers, not from the ledger, or it would balance whatever happened.
-    statement.held[Held::reassembly] = reassembly.open();
-    statement.held[Held::queue] = pool.packets() - reassembly.open();
-    for (const Outlet& outlet : outlets) {
-        statement.held[Held::port] += outlet.count;
+    snapshot.held[Held::reassembly] = reassembly.open();
+    snapshot.held[Held::queue] = pool.packets() - reassembly.open();
+    for (const TxBuffer& tx : tx_buffers) {
+        snapshot.held[Held::port] += tx.count;
     }
-    area.statement.store(statement);
+    area.snapshot.store(snapshot);
 }
 
 }  // namespace xylem

@@ -10,8 +10,8 @@
 #include "dataplane/packet/capture.hpp"
 #include "dataplane/port/exception/sorter.hpp"
 #include "dataplane/qos/stream_window.hpp"
-#include "dataplane/worker/crew.hpp"
 #include "dataplane/worker/tables.hpp"
+#include "dataplane/worker/worker_set.hpp"
 
 struct rte_mbuf;
 
@@ -30,7 +30,7 @@ struct Devices {
     std::span<const std::optional<Port>> segment_ports;  // By segment.
 };
 
-struct Inlet {
+struct RxQueue {
     PortQueue queue;
     std::uint16_t port = 0;
     bool dedicated = false;  // It brings the kernel's frames too.
@@ -43,7 +43,7 @@ struct HostMemif {
 
 // A worker's way out through one port. Sealed datagrams wait here until the device takes them, and while
 // they do, frames stay in their fair queues.
-struct Outlet {
+struct TxBuffer {
     // Room beyond a burst for the fragments of the largest frame, and for heartbeats.
     static constexpr std::size_t capacity = 256;
 
@@ -81,7 +81,7 @@ struct RingToPeer {
 
 // Everything that one worker's stages work on. No other thread touches it.
 struct WorkerContext {
-    WorkerContext(const PlaneSetup& plane_setup, SharedMemory& shared_memory, Crew& workers,
+    WorkerContext(const PlaneSetup& plane_setup, SharedMemory& shared_memory, WorkerSet& worker_set,
                   const Devices& devices, std::size_t worker);
 
     // Takes up the queues' settings and the segments on TAPs. Between turns only.
@@ -117,16 +117,16 @@ struct WorkerContext {
     }
 
     // Takes the frame that was peeked at, to send it. Most leave in the turn that brought them, and are left
-    // for publish_statement() to count.
+    // for publish_stats() to count.
     Packet* take_next(Peer& peer) noexcept {
         Packet* frame = peer.queue.take();
         if (frame->enqueued != now) [[unlikely]] {
-            ledger.queue_delay.observe(static_cast<std::uint64_t>((now - frame->enqueued).count()));
+            stats.queue_delay.observe(static_cast<std::uint64_t>((now - frame->enqueued).count()));
         }
         return frame;
     }
     // Between turns only.
-    void publish_statement() noexcept;
+    void publish_stats() noexcept;
 
     // Something is waiting for which no doorbell will ring.
     void wake_by(Instant deadline) noexcept { wake_at = std::min(wake_at, deadline); }
@@ -134,7 +134,7 @@ struct WorkerContext {
 
     PlaneSetup setup;  // A copy, since a reload changes it.
     SharedMemory& memory;
-    Crew& crew;
+    WorkerSet& workers;
     const std::size_t index;
     WorkerArea& area;
     WorkerCounters& counters;
@@ -148,7 +148,7 @@ struct WorkerContext {
     Instant next_lane_scan;
     std::size_t lanes_left = 0;  // In the scan that is under way.
     SystemRandom random;
-    Ledger ledger;
+    WorkerStats stats;
 
     PacketPool pool;
     FlowTable flows;
@@ -164,10 +164,10 @@ struct WorkerContext {
     PacketList inbound;                // Frames for us, to open.
     PacketList to_host;                // IP packets.
 
-    std::vector<Inlet> inlets;
-    std::vector<Outlet> outlets;     // By port.
-    std::optional<HostMemif> memif;  // Worker 0 has it.
-    std::list<SegmentEnd> segments;  // Every nth number, for n workers.
+    std::vector<RxQueue> rx_queues;
+    std::vector<TxBuffer> tx_buffers;  // By port.
+    std::optional<HostMemif> memif;    // Worker 0 has it.
+    std::list<SegmentEnd> segments;    // Every nth number, for n workers.
     std::optional<ExceptionSorter> exceptions;
     RingReader commands;
     RingReader from_streams;
@@ -178,11 +178,11 @@ struct WorkerContext {
     std::vector<RingReader> from_workers;  // By worker; empty if this is the only one.
     std::vector<RingToPeer> to_workers;
     Bytes host_input;
-    std::array<UdpDatagram, Outlet::capacity> socket_datagrams;
+    std::array<UdpDatagram, TxBuffer::capacity> socket_datagrams;
 
     // Strangers cause these, and each costs the control plane cryptography or a message.
     RateLimit stranger_reports{500us, 1024};
-    RateLimit modest_reports{2ms, 256};
+    RateLimit reserved_reports{2ms, 256};
     RateLimit unknown_key_reports{5ms, 64};
     RateLimit dead_end_reports{5ms, 64};
     RateLimit too_big_replies{10ms, 32};

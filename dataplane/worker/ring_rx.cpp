@@ -23,7 +23,7 @@ void drain(WorkerContext& worker, RingReader& ring, Edge edge, std::size_t most,
         ++taken;
     }
     if (taken != 0) {
-        worker.ledger.in[edge] += taken;
+        worker.stats.in[edge] += taken;
         ring.release();
     }
 }
@@ -83,7 +83,7 @@ void take_for_peer(WorkerContext& worker, Handoff kind, const RingMessage& messa
     if (peer == nullptr) {
         worker.counters.count_drop(DropReason::peer_gone);
     } else if (kind == Handoff::lane_traffic) {
-        ++worker.ledger.consumed[Consumed::upkeep];
+        ++worker.stats.consumed[Consumed::upkeep];
         note_lane_traffic(worker, *peer);
     } else if (kind == Handoff::lane_record) {
         handle_lane_record(worker, *peer, static_cast<RecordKind>(message.label.detail), message.body);
@@ -103,7 +103,7 @@ void take_handoff(WorkerContext& worker, const RingMessage& message) noexcept {
         case Handoff::unopened_datagram:
             return worker.datagrams.push_back(mbuf());
         case Handoff::sealed_datagram:
-            return add_to_outlet(worker, worker.outlets[message.label.subject], mbuf());
+            return add_to_tx(worker, worker.tx_buffers[message.label.subject], mbuf());
         case Handoff::frame:
             return take_peer_frame(worker, message.label.subject, message.label.detail, message.body);
         case Handoff::inbound:

@@ -22,8 +22,8 @@ void receive_from_rings(WorkerContext& worker) noexcept;
 // host_rx.cpp: host interface -> outbound.
 bool receive_from_host(WorkerContext& worker) noexcept;
 // Whether a large TCP packet can go as a burst.
-bool may_go_uncut(const WorkerContext& worker, const Session* session, const TunHeader& header,
-                  ByteView packet, std::size_t ip_start = 0) noexcept;
+bool may_use_tso(const WorkerContext& worker, const Session* session, const TunHeader& header,
+                 ByteView packet, std::size_t ip_start = 0) noexcept;
 // `message` starts with its Content.
 void send_to_face(WorkerContext& worker, const Face& face, Packet* message) noexcept;
 
@@ -78,19 +78,19 @@ void handle_marker(WorkerContext& worker, Peer& peer, ByteView body) noexcept;
 // seal_lane.cpp: frames -> an outlet.
 bool fill_lane(WorkerContext& worker, Peer& peer, Eligible eligible, std::size_t datagram_size) noexcept;
 // One record in a datagram of its own, ahead of the queue. A probe is padded to `probe_size`.
-void send_record(WorkerContext& worker, Peer& peer, const LaneWay& way, RecordKind kind, ByteView body,
+void send_record(WorkerContext& worker, Peer& peer, const Adjacency& way, RecordKind kind, ByteView body,
                  std::size_t probe_size = 0) noexcept;
 
 // port_tx.cpp: outlets -> ports.
-void flush_outlet(WorkerContext& worker, Outlet& outlet) noexcept;
-void add_to_outlet(WorkerContext& worker, Outlet& outlet, rte_mbuf* datagram) noexcept;
+void flush_tx(WorkerContext& worker, TxBuffer& tx) noexcept;
+void add_to_tx(WorkerContext& worker, TxBuffer& tx, rte_mbuf* datagram) noexcept;
 void send_for_kernel(WorkerContext& worker, std::size_t port, ByteView frame) noexcept;
 
 // socket_port.cpp: what rte_eth_rx_burst and rte_eth_tx_burst do on other ports. `any` is set even if all
 // that came was dropped, since more may be left of a train.
 std::size_t receive_from_socket(WorkerContext& worker, const PortQueue& queue,
                                 std::span<rte_mbuf*, receive_burst_size> mbufs, bool& any) noexcept;
-std::size_t send_to_socket(WorkerContext& worker, Outlet& outlet) noexcept;
+std::size_t send_to_socket(WorkerContext& worker, TxBuffer& tx) noexcept;
 
 // 0 unless the lane can take frames now.
 inline std::size_t lane_datagram_size(const WorkerContext& worker, const Peer& peer) noexcept {
@@ -115,7 +115,7 @@ inline bool may_send(WorkerContext& worker, const Peer& peer) noexcept {
 
 // A stock session is sealed and opened by one worker, since its receiver takes no reordering.
 inline std::size_t stock_owner(const WorkerContext& worker, const Session& session) noexcept {
-    return session.slot % worker.crew.size();
+    return session.slot % worker.workers.size();
 }
 
 }  // namespace xylem

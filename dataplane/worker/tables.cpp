@@ -189,14 +189,14 @@ void WorkerTables::update_lane(Peer& peer, const PeerEntry& entry, Instant now) 
     }
 }
 
-LaneWay WorkerTables::checked_way(const LanePath& path) {
+Adjacency WorkerTables::checked_way(const LanePath& path) {
     const bool valid =
         path.port < ports_.size() && path.max_datagram >= min_datagram &&
         path.max_datagram + underlay_overhead(path.remote.address.is_v4()) <= ports_[path.port].shape().mtu;
     check(valid || !path.exists());
     // A source port for each worker, so that the peer's RSS spreads them.
     const auto source_port = static_cast<std::uint16_t>((setup_.lane_port - 1U + worker_) % 65535 + 1);
-    return valid ? LaneWay{path, UnderlayHeader(path, source_port)} : LaneWay{};
+    return valid ? Adjacency{path, UnderlayHeader(path, source_port)} : Adjacency{};
 }
 
 void WorkerTables::load_session(SessionSlot slot, Instant now) {

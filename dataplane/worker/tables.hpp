@@ -18,7 +18,7 @@
 
 namespace xylem {
 
-struct LaneWay {
+struct Adjacency {
     LanePath path;
     UnderlayHeader header;
 };
@@ -47,7 +47,7 @@ struct alignas(cache_line) Peer {
     Shaper shaper;
     KeyRing keys;
     PeerCounters& counters;
-    LaneWay lane;
+    Adjacency lane;
     PeerQueue queue;
     StockPath stock_path;
     PublicKey key{};
@@ -57,13 +57,13 @@ struct alignas(cache_line) Peer {
     std::size_t quota = 0;  // Of flows that may move.
     RateLimit move_reports{250ms, 1};
     RateLimit marker_echoes{5ms, 64};
-    RateLimit modest_reports{20ms, 64};
+    RateLimit reserved_reports{20ms, 64};
 
     // Worker 0 alone uses these.
     LaneHealth health;
     bool reported_up = false;
     RateLimit lane_replies{1ms, 256};
-    LaneWay candidate;
+    Adjacency candidate;
     std::uint64_t candidate_token = 0;
     Instant next_candidate_probe = never;
 };
@@ -88,7 +88,7 @@ struct Session {
     RateLimit confirmation_reports{100ms, 4};
     RateLimit ratchet_reports{1s, 8};
     RateLimit move_reports{1s, 1};
-    RateLimit modest_reports{100ms, 16};
+    RateLimit reserved_reports{100ms, 16};
 
     [[nodiscard]] std::uint32_t short_id() const noexcept { return static_cast<std::uint32_t>(id); }
     [[nodiscard]] bool has_stock() const noexcept { return stock.entry.dataplane_start != 0; }
@@ -150,7 +150,7 @@ private:
     void bind(const PublicKey& key);
     void remove_peer(TreePort port);
     void update_lane(Peer& peer, const PeerEntry& entry, Instant now);
-    LaneWay checked_way(const LanePath& path);
+    Adjacency checked_way(const LanePath& path);
     void check(bool valid) noexcept;
 
     const PlaneSetup& setup_;

@@ -13,9 +13,9 @@ constexpr Duration interrupt_patience = 50ms;  // In case a card's interrupt get
 
 }  // namespace
 
-Worker::Worker(const PlaneSetup& setup, SharedMemory& memory, Crew& crew, const Devices& devices,
+Worker::Worker(const PlaneSetup& setup, SharedMemory& memory, WorkerSet& workers, const Devices& devices,
                std::size_t index)
-    : context_(setup, memory, crew, devices, index),
+    : context_(setup, memory, workers, devices, index),
       bell_(context_.area.worker_sleep, setup.workers[index].worker_bell),
       wake_fds_{{bell_.fd(), POLLIN}, {context_.host_fd, POLLIN}, {-1, POLLIN}},
       must_poll_(context_.memif.has_value()),
@@ -30,10 +30,12 @@ Worker::Worker(const PlaneSetup& setup, SharedMemory& memory, Crew& crew, const 
         }
     };
     for (const SegmentEnd& segment : context_.segments) {
-        segment.port ? wake_on(*segment.port) : void();
+        if (segment.port) {
+            wake_on(*segment.port);
+        }
     }
-    for (const Inlet& inlet : context_.inlets) {
-        wake_on(inlet.queue);
+    for (const RxQueue& rx : context_.rx_queues) {
+        wake_on(rx.queue);
     }
     wake_fds_[2].fd = interrupts_.fd();
     first_tap_ = wake_fds_.size();
@@ -50,7 +52,7 @@ void Worker::wake_on_taps() {
 bool Worker::turn(Instant now, bool poll_devices) {
     WorkerContext& worker = context_;
     if (was_busy_) {  // Such a turn is followed by the next at once, so this costs no look at the clock.
-        worker.ledger.busy += now - worker.now;
+        worker.stats.busy += now - worker.now;
     }
     worker.now = now;
     worker.wake_at = never;
@@ -85,9 +87,9 @@ bool Worker::turn(Instant now, bool poll_devices) {
     busy = watch_lanes(worker) || busy;
     busy = dequeue_frames(worker) || busy;
 
-    for (Outlet& outlet : worker.outlets) {
-        flush_outlet(worker, outlet);
-        outlet.is_full = false;
+    for (TxBuffer& tx : worker.tx_buffers) {
+        flush_tx(worker, tx);
+        tx.is_full = false;
     }
     if (!worker.to_host.empty()) {  // Last, as it runs the host's network stack.
         send_to_host(worker);
@@ -113,24 +115,25 @@ void Worker::keep_accounts(bool busy) noexcept {
     was_busy_ = busy;
     if (busy) {
         last_busy_ = context_.now;
-        if (const std::uint64_t taken_in = context_.ledger.in.total(); taken_in != taken_in_) {
-            context_.ledger.bursts.observe(taken_in - std::exchange(taken_in_, taken_in));
+        if (const std::uint64_t taken_in = context_.stats.in.total(); taken_in != taken_in_) {
+            context_.stats.bursts.observe(taken_in - std::exchange(taken_in_, taken_in));
         }
     }
-    if (context_.now >= next_statement_) [[unlikely]] {
-        next_statement_ = context_.now + Statement::least_interval;
-        context_.publish_statement();
+    if (context_.now >= next_snapshot_) [[unlikely]] {
+        next_snapshot_ = context_.now + StatsSnapshot::least_interval;
+        context_.publish_stats();
     }
 }
 
 void Worker::sleep() {
-    context_.publish_statement();
+    context_.publish_stats();
     if (must_poll_) {  // Short naps while there is traffic, and longer ones as it gets quiet.
         context_.wake_by(context_.now + std::clamp<Duration>((context_.now - last_busy_) / 8, 20us, 1ms));
     } else if (!interrupts_.empty()) {
         context_.wake_by(context_.now + interrupt_patience);
     }
-    const Duration wait = std::clamp<Duration>(context_.wake_at - context_.now, 0s, Statement::most_interval);
+    const Duration wait =
+        std::clamp<Duration>(context_.wake_at - context_.now, 0s, StatsSnapshot::most_interval);
     const timespec timeout{wait / 1s, (wait % 1s).count()};
     ppoll(wake_fds_.data(), wake_fds_.size(), &timeout, nullptr);
     bell_.disarm(wake_fds_[0].revents != 0);
@@ -143,10 +146,10 @@ void Worker::sleep() {
 
 void Worker::run() {
     while (true) {
-        if (const PlaneSetup* changed = context_.crew.proposal_for(context_.index)) [[unlikely]] {
+        if (const PlaneSetup* changed = context_.workers.proposal_for(context_.index)) [[unlikely]] {
             context_.retune(*changed);
             wake_on_taps();
-            context_.crew.agree(context_.index);
+            context_.workers.agree(context_.index);
         }
         if (turn(Clock::now()) || context_.setup.spin) {
             continue;

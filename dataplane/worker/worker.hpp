@@ -11,7 +11,7 @@ namespace xylem {
 class Worker {
 public:
     // The arguments must outlive it.
-    Worker(const PlaneSetup& setup, SharedMemory& memory, Crew& crew, const Devices& devices,
+    Worker(const PlaneSetup& setup, SharedMemory& memory, WorkerSet& workers, const Devices& devices,
            std::size_t index);
 
     [[noreturn]] void run();
@@ -35,7 +35,7 @@ private:
     std::uint64_t taken_in_ = 0;  // As of the last turn.
     std::uint64_t control_lives_ = 0;
     Instant last_busy_;
-    Instant next_statement_;
+    Instant next_snapshot_;
     Instant next_trim_;
     Instant next_host_read_;
 };

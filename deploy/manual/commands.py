@@ -67,9 +67,9 @@ def read_command(program: Path, *words: str) -> Command:
         raise ValueError(f"CLI11 lays out the help of `xylem {' '.join(words)}` in an unknown way:\n{text}")
     arguments = [_parameter(*entry) for entry in _entries(text, "Positionals")]
     # What may be given either way is listed twice, and required only once.
-    twins = {each.summary: each.names[0] for each in arguments}
+    positional = {each.summary: each.names[0] for each in arguments}
     options = [
-        replace(each, value=twins[each.summary], required=False) if each.summary in twins else each for each in options
+        replace(each, value=positional[each.summary], required=False) if each.summary in positional else each for each in options
     ]
     return Command(
         words=("xylem", *words),

@@ -21,7 +21,7 @@ struct ControlLaunch {
     int control_socket = -1;
     int metrics_listener = -1;
     int admin_listener = -1;
-    int errands = -1;
+    int supervisor = -1;
     std::array<char, IF_NAMESIZE> host_interface{};
     pid_t dataplane = 0;
     CrashReport crashes;

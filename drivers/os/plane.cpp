@@ -60,7 +60,7 @@ ControlSetup receive_control_setup() {
                        .control_socket = Descriptor(fixed.control_socket),
                        .metrics_listener = Descriptor(fixed.metrics_listener),
                        .admin_listener = Descriptor(fixed.admin_listener),
-                       .errands = Descriptor(fixed.errands),
+                       .supervisor = Descriptor(fixed.supervisor),
                        .host_interface = fixed.host_interface.data(),
                        .supervisor_pid = own_launch.supervisor,
                        .dataplane_pid = fixed.dataplane,

@@ -21,7 +21,7 @@ struct ControlSetup {
     Descriptor control_socket;               // Accept on it only once everything else is up.
     Descriptor metrics_listener;             // Empty if off.
     Descriptor admin_listener;               // Empty if off.
-    Descriptor errands;
+    Descriptor supervisor;
 
     std::string host_interface;  // Empty if there is none.
     pid_t supervisor_pid = 0;

@@ -21,7 +21,7 @@ Descriptor seal_control_setup(const ControlSetup& setup) {
                         .control_socket = setup.control_socket.get(),
                         .metrics_listener = setup.metrics_listener.get(),
                         .admin_listener = setup.admin_listener.get(),
-                        .errands = setup.errands.get(),
+                        .supervisor = setup.supervisor.get(),
                         .dataplane = setup.dataplane_pid,
                         .crashes = setup.crashes,
                         .peer_listener_count = setup.peer_listeners.size(),
@@ -58,7 +58,7 @@ std::vector<int> descriptors_of(const Launch& launch, const ControlSetup* contro
     }
     if (control != nullptr) {
         numbers.insert(numbers.end(), {control->control_socket.get(), control->metrics_listener.get(),
-                                       control->admin_listener.get(), control->errands.get()});
+                                       control->admin_listener.get(), control->supervisor.get()});
         for (const Descriptor& listener : control->peer_listeners) {
             numbers.push_back(listener.get());
         }

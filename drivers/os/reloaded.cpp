@@ -19,18 +19,18 @@ struct alignas(cmsghdr) Taps {
 
 }  // namespace
 
-Letter enclose(const Reloaded& news) {
+SupervisorReply enclose(const Reloaded& news) {
     const Bytes packed = nlohmann::json::to_cbor(news);  // Text from a config need not be UTF-8.
-    Letter letter{"", Descriptor(memfd_create("xylem-reload", MFD_CLOEXEC))};
-    if (!letter.descriptor || !write_all(letter.descriptor, packed)) {
+    SupervisorReply reply{"", Descriptor(memfd_create("xylem-reload", MFD_CLOEXEC))};
+    if (!reply.descriptor || !write_all(reply.descriptor, packed)) {
         fail_with_errno("cannot pass the control plane its config");
     }
-    return letter;
+    return reply;
 }
 
-Reloaded open_reloaded(const Letter& letter) {
-    Bytes packed(std::max<off_t>(lseek(letter.descriptor.get(), 0, SEEK_END), 0));
-    if (pread(letter.descriptor.get(), packed.data(), packed.size(), 0) <= 0) {
+Reloaded open_reloaded(const SupervisorReply& reply) {
+    Bytes packed(std::max<off_t>(lseek(reply.descriptor.get(), 0, SEEK_END), 0));
+    if (pread(reply.descriptor.get(), packed.data(), packed.size(), 0) <= 0) {
         fail_with_errno("cannot read the config that the supervisor passed");
     }
     return nlohmann::json::from_cbor(packed);
@@ -39,7 +39,9 @@ Reloaded open_reloaded(const Letter& letter) {
 void send_new_setup(int channel, const PlaneSetup& setup) {
     std::vector<int> taps;
     for (const SegmentSetup& segment : setup.segments) {
-        segment.tap >= 0 ? taps.push_back(segment.tap) : void();
+        if (segment.tap >= 0) {
+            taps.push_back(segment.tap);
+        }
     }
     PlaneSetup copy = setup;
     iovec body{&copy, sizeof copy};

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "common/plane_setup.hpp"
-#include "drivers/os/errands.hpp"
+#include "drivers/os/supervisor_requests.hpp"
 
 // How the supervisor tells the running planes of a reload.
 namespace xylem {
@@ -15,9 +15,9 @@ struct Reloaded {
     std::vector<std::string> warnings;
 };
 
-// A config can be longer than a letter's text, so it is enclosed as a file.
-Letter enclose(const Reloaded& news);
-Reloaded open_reloaded(const Letter& letter);
+// A config can be longer than a reply's text, so it is passed as a file.
+SupervisorReply enclose(const Reloaded& news);
+Reloaded open_reloaded(const SupervisorReply& reply);
 
 // For the dataplane, over its channel. The TAPs of all segments go along. Throws a Failure.
 void send_new_setup(int channel, const PlaneSetup& setup);

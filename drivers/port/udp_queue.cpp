@@ -15,9 +15,9 @@ namespace {
 constexpr int receive_buffer = 4 << 20;
 constexpr int send_buffer = 256 << 10;
 
-// A train must be a valid IPv4 packet too, and older kernels take no more datagrams in one.
-constexpr std::size_t most_train_bytes = 65507;
-constexpr std::size_t most_train_datagrams = 64;
+// A GSO batch must be a valid IPv4 packet too, and older kernels take no more datagrams in one.
+constexpr std::size_t max_gso_bytes = 65507;
+constexpr std::size_t max_gso_segments = 64;
 constexpr std::size_t sends_between_tries = 10'000;
 
 Descriptor open_bound(const std::string& interface, std::uint16_t port) {
@@ -82,64 +82,64 @@ UdpQueue::UdpQueue(const std::string& interface, std::uint16_t port)
     set_option(shared_, IPPROTO_IPV6, IPV6_RECVPKTINFO, 1);
 }
 
-// About `wanted` datagrams, going by the last trains: more would have left the cache when their turn came.
+// About `wanted` datagrams, going by the last batches: more would have left the cache when their turn came.
 void UdpQueue::fetch(std::size_t wanted) noexcept {
-    const std::size_t trains = std::clamp<std::size_t>(
+    const std::size_t batches = std::clamp<std::size_t>(
         wanted * std::max<std::size_t>(fetched_, 1) / std::max<std::size_t>(datagrams_fetched_, 8), 2,
-        inbox_trains);
-    for (std::size_t at = 0; at < trains; ++at) {
+        inbox_batches);
+    for (std::size_t at = 0; at < batches; ++at) {
         auto& [envelope, piece] = arrivals_[at];
-        piece = {(*inbox_)[at].data(), train_room};
+        piece = {(*inbox_)[at].data(), batch_room};
         arrived_[at].msg_hdr = {&envelope.address,     sizeof envelope.address, &piece, 1,
                                 envelope.notes.data(), envelope.notes.size()};
     }
-    fetched_ = std::max(recvmmsg(shared_.get(), arrived_.data(), trains, 0, nullptr), 0);
+    fetched_ = std::max(recvmmsg(shared_.get(), arrived_.data(), batches, 0, nullptr), 0);
     opened_ = datagrams_fetched_ = 0;
 }
 
-void UdpQueue::open_next_train() noexcept {
+void UdpQueue::open_next_batch() noexcept {
     msghdr& message = arrived_[opened_].msg_hdr;
-    train_ = {Endpoint::from_sockaddr(static_cast<const sockaddr*>(message.msg_name)).value_or(Endpoint()),
+    batch_ = {Endpoint::from_sockaddr(static_cast<const sockaddr*>(message.msg_name)).value_or(Endpoint()),
               IpAddress::from_wire(std::array<std::uint8_t, 4>{}),
               ByteView((*inbox_)[opened_]).first(arrived_[opened_].msg_len)};
-    datagram_size_ = train_.payload.size();
+    datagram_size_ = batch_.payload.size();
     for (cmsghdr* note = CMSG_FIRSTHDR(&message); note != nullptr; note = CMSG_NXTHDR(&message, note)) {
         if (note->cmsg_level == SOL_UDP && note->cmsg_type == UDP_GRO) {
             datagram_size_ = std::max(load_native<unsigned>(CMSG_DATA(note)), 1U);
         } else if (note->cmsg_level == IPPROTO_IPV6 && note->cmsg_type == IPV6_PKTINFO) {
-            train_.local = IpAddress::from_wire({CMSG_DATA(note), sizeof(in6_addr)});
+            batch_.local = IpAddress::from_wire({CMSG_DATA(note), sizeof(in6_addr)});
         }
     }
     ++opened_;
 }
 
 std::size_t UdpQueue::receive(std::span<UdpDatagram> datagrams) noexcept {
-    if (train_.payload.empty() && opened_ == fetched_) {
+    if (batch_.payload.empty() && opened_ == fetched_) {
         fetch(datagrams.size());
     }
     std::size_t count = 0;
-    while (count < datagrams.size() && (!train_.payload.empty() || opened_ < fetched_)) {
-        if (train_.payload.empty()) {  // An empty datagram only served its sender to find the next hop.
-            open_next_train();
+    while (count < datagrams.size() && (!batch_.payload.empty() || opened_ < fetched_)) {
+        if (batch_.payload.empty()) {  // An empty datagram only served its sender to find the next hop.
+            open_next_batch();
             continue;
         }
-        const std::size_t size = std::min(datagram_size_, train_.payload.size());
-        datagrams[count++] = {train_.remote, train_.local, train_.payload.first(size)};
-        train_.payload = train_.payload.subspan(size);
+        const std::size_t size = std::min(datagram_size_, batch_.payload.size());
+        datagrams[count++] = {batch_.remote, batch_.local, batch_.payload.first(size)};
+        batch_.payload = batch_.payload.subspan(size);
     }
     datagrams_fetched_ += count;
     return count;
 }
 
-// Only the last datagram of a train may be shorter than the first.
-std::size_t UdpQueue::train_length(std::span<const UdpDatagram> datagrams) const noexcept {
+// Only the last datagram of a GSO batch may be shorter than the first.
+std::size_t UdpQueue::gso_length(std::span<const UdpDatagram> datagrams) const noexcept {
     const UdpDatagram& first = datagrams.front();
     const std::size_t size = first.payload.size();
-    const std::size_t most = sends_without_trains_ == 0 && !first.goes_alone
-                                 ? std::min({datagrams.size(), most_train_datagrams, most_train_bytes / size})
+    const std::size_t most = sends_without_gso_ == 0 && !first.no_gso
+                                 ? std::min({datagrams.size(), max_gso_segments, max_gso_bytes / size})
                                  : 1;
     std::size_t length = 1;
-    while (length < most && !datagrams[length].goes_alone && datagrams[length - 1].payload.size() == size &&
+    while (length < most && !datagrams[length].no_gso && datagrams[length - 1].payload.size() == size &&
            datagrams[length].payload.size() <= size && datagrams[length].remote == first.remote &&
            datagrams[length].local == first.local) {
         ++length;
@@ -152,13 +152,13 @@ UdpQueue::Sent UdpQueue::send(std::span<const UdpDatagram> datagrams, bool from_
     std::ranges::transform(datagrams, pieces_.begin(), [](const UdpDatagram& datagram) {
         return iovec{const_cast<std::uint8_t*>(datagram.payload.data()), datagram.payload.size()};
     });
-    sends_without_trains_ -= sends_without_trains_ != 0 ? 1 : 0;
-    std::size_t trains = 0;
-    for (std::size_t at = 0; at < datagrams.size(); ++trains) {
-        Envelope& envelope = envelopes_[trains];
-        msghdr& message = leaving_[trains].msg_hdr;
+    sends_without_gso_ -= sends_without_gso_ != 0 ? 1 : 0;
+    std::size_t batches = 0;
+    for (std::size_t at = 0; at < datagrams.size(); ++batches) {
+        Envelope& envelope = envelopes_[batches];
+        msghdr& message = leaving_[batches].msg_hdr;
         message = {&envelope.address, to_sockaddr(datagrams[at].remote, envelope.address), &pieces_[at],
-                   train_length(datagrams.subspan(at)), envelope.notes.data()};
+                   gso_length(datagrams.subspan(at)), envelope.notes.data()};
         add_source(message, datagrams[at].local);
         if (message.msg_iovlen > 1) {
             add_note(message, SOL_UDP, UDP_SEGMENT, static_cast<std::uint16_t>(pieces_[at].iov_len));
@@ -166,13 +166,13 @@ UdpQueue::Sent UdpQueue::send(std::span<const UdpDatagram> datagrams, bool from_
         at += message.msg_iovlen;
     }
     Sent sent;
-    for (std::size_t at = 0; at < trains;) {
-        int taken = sendmmsg((from_port ? shared_ : own_).get(), &leaving_[at], trains - at, 0);
+    for (std::size_t at = 0; at < batches;) {
+        int taken = sendmmsg((from_port ? shared_ : own_).get(), &leaving_[at], batches - at, 0);
         if (taken < 0) {
-            // Older kernels cut trains only for a device that sums UDP itself.
-            const bool cannot_cut = (errno == EIO || errno == EINVAL) && leaving_[at].msg_hdr.msg_iovlen > 1;
-            sends_without_trains_ = cannot_cut ? sends_between_tries : sends_without_trains_;
-            if (errno == EAGAIN || cannot_cut) {
+            // Older kernels do GSO only for a device that sums UDP itself.
+            const bool gso_refused = (errno == EIO || errno == EINVAL) && leaving_[at].msg_hdr.msg_iovlen > 1;
+            sends_without_gso_ = gso_refused ? sends_between_tries : sends_without_gso_;
+            if (errno == EAGAIN || gso_refused) {
                 break;
             }
             sent.refused += leaving_[at].msg_hdr.msg_iovlen;

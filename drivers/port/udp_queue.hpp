@@ -14,11 +14,11 @@ struct UdpDatagram {
     Endpoint remote;
     IpAddress local;
     ByteView payload;
-    bool goes_alone = false;
+    bool no_gso = false;
 };
 
 // One worker's UDP sockets on one interface. Datagrams of one size for one peer cross the kernel as a single
-// *train*, which is cut and joined as near to the wire as the device allows.
+// GSO batch, which is split and coalesced (GRO) as near to the wire as the device allows.
 class UdpQueue {
 public:
     static constexpr std::size_t most_at_once = 256;
@@ -37,13 +37,13 @@ public:
     Sent send(std::span<const UdpDatagram> datagrams, bool from_port) noexcept;
 
     [[nodiscard]] int wake_fd() const noexcept { return shared_.get(); }
-    // Trains that arrived while the socket was full.
+    // Batches that arrived while the socket was full.
     [[nodiscard]] std::uint64_t overruns() const noexcept;
 
 private:
-    static constexpr std::size_t inbox_trains = 32;
+    static constexpr std::size_t inbox_batches = 32;
     // An odd number of cache lines, so that single datagrams do not compete for the same cache sets.
-    static constexpr std::size_t train_room = 65536 + 64;
+    static constexpr std::size_t batch_room = 65536 + 64;
 
     struct Envelope {
         sockaddr_storage address;
@@ -56,20 +56,20 @@ private:
     };
 
     void fetch(std::size_t wanted) noexcept;
-    void open_next_train() noexcept;
-    [[nodiscard]] std::size_t train_length(std::span<const UdpDatagram> datagrams) const noexcept;
+    void open_next_batch() noexcept;
+    [[nodiscard]] std::size_t gso_length(std::span<const UdpDatagram> datagrams) const noexcept;
 
     Descriptor shared_;
     Descriptor own_;
-    std::size_t sends_without_trains_ = 0;  // Since the kernel refused one.
+    std::size_t sends_without_gso_ = 0;  // Since the kernel refused one.
 
-    std::unique_ptr<std::array<std::array<std::uint8_t, train_room>, inbox_trains>> inbox_;
-    std::array<Arrival, inbox_trains> arrivals_{};
-    std::array<mmsghdr, inbox_trains> arrived_{};
+    std::unique_ptr<std::array<std::array<std::uint8_t, batch_room>, inbox_batches>> inbox_;
+    std::array<Arrival, inbox_batches> arrivals_{};
+    std::array<mmsghdr, inbox_batches> arrived_{};
     std::size_t fetched_ = 0;
     std::size_t opened_ = 0;
     std::size_t datagrams_fetched_ = 0;
-    UdpDatagram train_;  // What is left of the one that is open.
+    UdpDatagram batch_;  // What is left of the one that is open.
     std::size_t datagram_size_ = 0;
 
     std::array<Envelope, most_at_once> envelopes_{};

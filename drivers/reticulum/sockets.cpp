@@ -101,7 +101,11 @@ public:
         socket_.await_readable([this] { read_socket(); });
         config->target.port != 0 ? resolve() : come_up();
     }
-    ~Udp() override { line_ != 0 ? owner_.detach(line_) : void(); }
+    ~Udp() override {
+        if (line_ != 0) {
+            owner_.detach(line_);
+        }
+    }
 
     bool send(ByteView packet) override {
         return target_size_ == 0 || sendto(socket_.fd(), packet.data(), packet.size(), 0,

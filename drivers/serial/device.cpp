@@ -88,7 +88,9 @@ private:
         }
         for (const Modem::Heard& heard : std::exchange(modem_->heard, {})) {
             status.signal = heard.signal;
-            line_ != 0 ? owner_.receive(line_, heard.packet, heard.signal) : void();
+            if (line_ != 0) {
+                owner_.receive(line_, heard.packet, heard.signal);
+            }
         }
         status.noise = modem_->noise;
         status.airtime = modem_->queue.airtime();

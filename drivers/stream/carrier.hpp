@@ -1,7 +1,7 @@
 #pragma once
 
-#include "drivers/io/conduit.hpp"
 #include "drivers/io/event_loop.hpp"
+#include "drivers/io/pipe.hpp"
 #include "drivers/stream/peer_uri.hpp"
 
 namespace xylem {
@@ -39,6 +39,6 @@ inline constexpr const char* closed_by_peer = "the peer closed the connection";
 std::unique_ptr<Carrier> make_carrier(EventLoop& loop, Descriptor socket, const PeerUri& uri, UriUse use,
                                       const TlsContext& tls);
 // It opens once the Reticulum link at the other end has.
-std::unique_ptr<Carrier> make_carrier(EventLoop& loop, std::shared_ptr<Conduit> conduit);
+std::unique_ptr<Carrier> make_carrier(EventLoop& loop, std::shared_ptr<Pipe> pipe);
 
 }  // namespace xylem

@@ -7,6 +7,6 @@ peer_uri = declare_dependency(
 carriers = declare_dependency(
   dependencies: [boost, io, peer_uri],
   link_with: static_library('carriers',
-    'carrier.cpp', 'conduit_carrier.cpp', 'connector.cpp', 'multicast.cpp', 'resolver.cpp', 'socks.cpp',
+    'carrier.cpp', 'pipe_carrier.cpp', 'connector.cpp', 'multicast.cpp', 'resolver.cpp', 'socks.cpp',
     'tls.cpp', 'websocket.cpp',
     dependencies: [boost, io, peer_uri]))

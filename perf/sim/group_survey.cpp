@@ -34,7 +34,7 @@ NodeId announcer_of(const Prefix& prefix) {
 }
 
 // The hops of the list that `from` has for `to`, or 0 if it does not lead there.
-std::size_t follow_list(const GroupWorld& world, NodeId from, NodeId to) {
+std::size_t follow_source_route(const GroupWorld& world, NodeId from, NodeId to) {
     const auto& faces = world.members[from].group->faces().all();
     const auto face = faces.find(world.members[to].key());
     const auto ports =
@@ -76,7 +76,7 @@ GroupView survey_group(const GroupWorld& world) {
         }
         const std::vector<int> lanes = member_hops(world, node, true);
         for (NodeId to = 0; to < lanes.size(); ++to) {
-            const std::size_t listed = lanes[to] > 0 ? follow_list(world, node, to) : 0;
+            const std::size_t listed = lanes[to] > 0 ? follow_source_route(world, node, to) : 0;
             view.lane_pairs += lanes[to] > 0 ? 1 : 0;
             view.listed += listed != 0 ? 1 : 0;
             view.stretch += listed != 0 ? static_cast<double>(listed) / lanes[to] : 0;
@@ -94,7 +94,9 @@ GroupOutcome watch_group(GroupWorld& world, Duration least, const std::function<
     const auto callers = world.on_message;
     world.on_message = [&](NodeId from, NodeId to, Bytes& message) {
         outcome.bytes += message[2] == static_cast<std::uint8_t>(GroupMessage::protocol) ? message.size() : 0;
-        callers ? callers(from, to, message) : void();
+        if (callers) {
+            callers(from, to, message);
+        }
     };
     std::map<NodeId, std::vector<int>> reach;
     world.on_withdrawal = [&](NodeId node, const Prefix& prefix) {

@@ -102,7 +102,9 @@ void GroupWorld::settle(NodeId node) {
             if (!link.is_up || members[link.to].key() != key) {
                 continue;
             }
-            on_message ? on_message(node, link.to, message) : void();
+            if (on_message) {
+                on_message(node, link.to, message);
+            }
             if (!message.empty() && !std::bernoulli_distribution(loss)(random)) {
                 events_.emplace(now_ + link.latency, Event{link.to, link.far_port, std::move(message)});
             }
@@ -110,10 +112,14 @@ void GroupWorld::settle(NodeId node) {
         }
     }
     for (const FibUpdate::Step& step : output.fib.steps) {
-        step.change.set == 0 && on_withdrawal ? on_withdrawal(node, step.change.prefix) : void();
+        if (step.change.set == 0 && on_withdrawal) {
+            on_withdrawal(node, step.change.prefix);
+        }
     }
     for (auto& [level, text] : output.notices) {
-        level > LogLevel::info ? member.notices.push_back(std::move(text)) : void();
+        if (level > LogLevel::info) {
+            member.notices.push_back(std::move(text));
+        }
     }
 }
 

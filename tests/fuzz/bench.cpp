@@ -79,7 +79,7 @@ Bench::Bench() {
     SeededRandom random(1);
     ForwardingTable forwarding;
     for (const TreePort port : {1, 2}) {
-        workers_.push_back(std::make_unique<Worker>(setup_, *memory, crew_, devices, port - 1));
+        workers_.push_back(std::make_unique<Worker>(setup_, *memory, worker_set_, devices, port - 1));
         PeerEntry& entry = peers.emplace_back(port, 1, random).entry;
         entry.key = remote_keys[port - 1];
         entry.link_worker = static_cast<std::uint8_t>(port - 1);
@@ -146,10 +146,10 @@ void Bench::run(Duration wait) {
     for (int turns = 0; bridge_->turn() + workers_[0]->turn(now) + workers_[1]->turn(now) != 0; ++turns) {
         require(turns < 10'000, "the workers come to rest");
     }
-    now += Statement::least_interval;
+    now += StatsSnapshot::least_interval;
     for (std::size_t index = 0; index < workers_.size(); ++index) {
         workers_[index]->turn(now);
-        require(statement(index).imbalance() == 0, "every packet leaves by one counted exit");
+        require(snapshot(index).imbalance() == 0, "every packet leaves by one counted exit");
     }
     drain();
 }

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "common/shm/segment.hpp"
+#include "common/shm/region.hpp"
 #include "common/shm/table_writer.hpp"
 #include "common/wire/session.hpp"
 #include "dataplane/host/fib.hpp"
@@ -37,12 +37,12 @@ public:
     Bytes seal(SessionSlot slot, ByteView message);
 
     // Gives the workers their turns, and takes away what they sent. Each must account for every packet.
-    void run(Duration wait = Statement::least_interval);
-    [[nodiscard]] Statement statement(std::size_t worker) const {
-        return memory->workers[worker].statement.load();
+    void run(Duration wait = StatsSnapshot::least_interval);
+    [[nodiscard]] StatsSnapshot snapshot(std::size_t worker) const {
+        return memory->workers[worker].snapshot.load();
     }
 
-    const Segment memory = Segment::create();
+    const Region memory = Region::create();
     TableWriter tables{memory->tables};
     std::vector<FarEnd> peers;  // Tree ports 1 and 2.
     Instant now{1h};
@@ -52,7 +52,7 @@ private:
 
     std::array<std::array<Descriptor, 2>, 3> sockets_;  // By Kernel: the dataplane's end, then ours.
     PlaneSetup setup_;
-    Crew crew_{2};
+    WorkerSet worker_set_{2};
     std::unique_ptr<ExceptionRings> exceptions_ = std::make_unique<ExceptionRings>(2);
     std::optional<ExceptionBridge> bridge_;
     std::array<std::optional<Port>, max_segments> segment_ports_;

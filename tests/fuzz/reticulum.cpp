@@ -87,7 +87,9 @@ struct Node final : Wires {
     explicit Node(std::size_t number) : random(number), stack({identity(number), random, *this}) {}
 
     bool transmit(InterfaceId interface, ByteView packet) override {
-        interface == 1 ? sent.push_back(to_bytes(packet)) : void();
+        if (interface == 1) {
+            sent.push_back(to_bytes(packet));
+        }
         return true;
     }
 
@@ -157,7 +159,9 @@ public:
                 hear_modem(first, reader.rest());
                 break;
             default:
-                peer_.link != nullptr ? use_link(*peer_.link, step.kind, first, reader) : void();
+                if (peer_.link != nullptr) {
+                    use_link(*peer_.link, step.kind, first, reader);
+                }
         }
         settle();
     }
@@ -203,7 +207,9 @@ private:
             }
             node_.stack.settle();
             for (const Bytes& wire : std::exchange(node_.sent, {})) {
-                has_peer_ ? peer_.stack.transport.receive(1, wire) : void();
+                if (has_peer_) {
+                    peer_.stack.transport.receive(1, wire);
+                }
             }
             peer_.stack.settle();
         }

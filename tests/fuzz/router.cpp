@@ -86,7 +86,7 @@ public:
 
     [[nodiscard]] Router& router() noexcept { return *router_; }
 
-    Inheritance tables;
+    RecoveredState tables;
 
 private:
     void start() { router_.emplace(identity(number_), random_, settings(number_), now_, wall()); }
@@ -106,7 +106,9 @@ private:
             const auto type = static_cast<FrameType>(reader.be<std::uint8_t>());
             const bool passes_link = (type > FrameType::keepalive && type < FrameType::traffic) ||
                                      (type == FrameType::lane_handshake && is_sealed_[peer]);
-            passes_link ? router_->handle(LinkFrame{peer + 1, type, to_bytes(reader.rest())}) : void();
+            if (passes_link) {
+                router_->handle(LinkFrame{peer + 1, type, to_bytes(reader.rest())});
+            }
         } else if (kind == Kind::ask) {
             router_->look_up(identity(peer).key());
             router_->inquire(identity(peer).key(), static_cast<Inquiry>(second % 5));
@@ -226,7 +228,9 @@ private:
         }
         for (; !mail_.empty(); mail_.pop_front()) {
             const auto& [to, step] = mail_.front();
-            to == 0 ? heard.push_back(step) : void();
+            if (to == 0) {
+                heard.push_back(step);
+            }
             for (const RouterAction& action : nodes_[to].take(step)) {
                 if (const auto* frame = std::get_if<SendOnLink>(&action)) {
                     post(frame->link - 1, {Kind::frame, concat({octets(to, frame->type), frame->body})});

@@ -54,7 +54,9 @@ public:
             converse();
         } else if (step.kind == Kind::rekey) {
             ours_.request_rekey();
-            keys_ ? keys_->request_rekey() : void();
+            if (keys_) {
+                keys_->request_rekey();
+            }
         } else {
             now_ += reader.be<std::uint8_t>() * 200ms;
             ours_.advance(now_);
@@ -225,7 +227,9 @@ bool play(ByteView input) {
     }
     LinkScene link(scene == Scene::dialer, selector >= 128);
     for (const Step<Kind>& step : steps_of<Kind>(reader.rest())) {
-        link.link().failure() ? void() : link.take(step);
+        if (!link.link().failure()) {
+            link.take(step);
+        }
     }
     return link.link().is_up() && !link.link().failure();
 }

@@ -79,7 +79,9 @@ void take(Bench& bench, const Input& step) {
             bench.from_kernel(
                 static_cast<Bench::Kernel>(static_cast<int>(step.kind) - static_cast<int>(Kind::host)), body);
     }
-    (flags & 2) == 0 ? bench.run() : void();
+    if ((flags & 2) == 0) {
+        bench.run();
+    }
 }
 
 void run(ByteView input) {
@@ -96,7 +98,7 @@ std::vector<Bytes> seeds() {
     const auto add = [&](std::optional<Edge> exit, const std::vector<Input>& steps) {
         Bench bench;
         const auto left = [&] {
-            return exit ? bench.statement(0).out[*exit] + bench.statement(1).out[*exit] : 0;
+            return exit ? bench.snapshot(0).out[*exit] + bench.snapshot(1).out[*exit] : 0;
         };
         const std::uint64_t before = left();
         std::ranges::for_each(steps, [&](const Input& step) { take(bench, step); });
@@ -147,8 +149,7 @@ std::vector<Bytes> seeds() {
         const Ipv6Address remote = address_of(Bench::remote_keys[side]);
         add(Edge::host, {step(message, 2 + side, {octets(Content::ipv6), tcp_packet(remote, own, 8)}),
                          step(message, side, {octets(Content::ipv6), tcp_packet(remote, own, 8, 8)})});
-        add(Edge::host,
-            {step(message, zeros + side, {octets(Content::tcp_burst, 2, 0), large(remote, own)})});
+        add(Edge::host, {step(message, zeros + side, {octets(Content::tso, 2, 0), large(remote, own)})});
         add({}, {step(message, zeros + side, {octets(Content::ipv6), large(remote, own)})});
         add({}, {step(host, zeros, {offloaded(TunHeader::tcp_over_ipv6, 40), large(own, remote)})});
         add(Edge::control, {step(message, side, {octets(Content::inquiry, 1)})});

@@ -27,7 +27,7 @@ def test_tcp_is_segmented_and_coalesced_and_keeps_its_hash(network, other):
 
 
 @pytest.mark.heavy
-def test_tcp_goes_uncut_to_a_direct_peer_until_the_lane_loses(pair):
+def test_tso_packets_go_whole_to_a_direct_peer_until_the_lane_loses(pair):
     near, far, route = pair
     sent, received = transfer(near, far, 5_000_000)
     assert received == sent

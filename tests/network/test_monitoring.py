@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-import slowpath
+import rns_net
 from observe import halted, wait_for_drops, wait_for_metric
 from test_bad_peers import connect
 from testnet import Flow, Identity, ping, transfer, wait_for, wait_for_ping
@@ -72,7 +72,7 @@ def everything(network, rack):
     """Two routers with all that has metrics: a lane through a gateway, a group, a segment and radios."""
     air = Air(rack)
     near, far = (
-        slowpath.rns_router(network, name, slowpath.HUB, slowpath.radio(RNode(air), 7, 500_000) | {"airtime_limit": 50})
+        rns_net.rns_router(network, name, rns_net.HUB, rns_net.radio(RNode(air), 7, 500_000) | {"airtime_limit": 50})
         for name in ("near", "far")
     )
     route = network.peer(near, far, gateway=True)
@@ -92,7 +92,7 @@ def test_the_rules_pass_their_unit_tests_and_each_has_one_and_advice():
 def test_the_page_is_clean_and_the_manual_names_just_what_it_has(network, everything):
     near, _, _ = everything
     odd = 'a"b\\c é'
-    slowpath.add_interface(near, name=odd, type="tcp_server", listen=4300)
+    rns_net.add_interface(near, name=odd, type="tcp_server", listen=4300)
     network.start()
     scrape = Scrape(near)
     checked = promtool("check", "metrics", stdin=scrape.text)
@@ -299,8 +299,8 @@ def test_strangers_cannot_add_series_without_end_or_push_out_a_configured_peer(n
 
 def test_peers_that_the_config_names_have_series_while_they_are_away(network):
     absent = Identity.generate()
-    twins = [f"socks://{user}:secret@127.0.0.1:1/192.0.2.1:9001" for user in ("one", "two")]
-    router = network.router("router", allowed_keys=[absent.public.hex()], peers=twins)
+    duplicates = [f"socks://{user}:secret@127.0.0.1:1/192.0.2.1:9001" for user in ("one", "two")]
+    router = network.router("router", allowed_keys=[absent.public.hex()], peers=duplicates)
     router.start()
     scrape = Scrape(router)
     assert len(scrape.by("peer", "peer_up")) == 3

@@ -124,7 +124,7 @@ def test_a_plane_that_hangs_is_replaced(network, line, plane):
     relay.stop()
 
 
-def holdings(router):
+def resources(router):
     """Descriptors and threads of each process, and the resident memory of all."""
     pids = sorted(router.pids(), key=lambda pid: process_status(f"/proc/{pid}")["Name"])
     counts = [len(list(Path(f"/proc/{pid}/{part}").iterdir())) for pid in pids for part in ("fd", "task")]
@@ -161,7 +161,7 @@ def test_twenty_kills_cost_little_and_leave_nothing_behind(network, line):
             wait_for_streams(relay, 2)
             wait_until_steady(relay)
         gaps[plane] = max(gaps[plane], len(flow.lost))
-        held.append(holdings(relay))
+        held.append(resources(relay))
     print(f"most packets lost at 100 a second: {dict(gaps)}")
     assert gaps["control"] == 0
     assert gaps["dataplane"] <= 200

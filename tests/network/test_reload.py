@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-import slowpath
+import rns_net
 from observe import interfaces, tcp_connections, wait_for_drops, wait_for_refusal
 from testnet import Flow, ping, transfer, wait_for, wait_for_ping
 from testnet.nodes import PORT
@@ -229,20 +229,20 @@ def test_a_first_radio_is_added_retuned_and_removed(network, rack):
     rnode = RNode(Air(rack))
     router = network.router("router")
     network.start()
-    router.config["reticulum"] = {"interfaces": [slowpath.HUB, slowpath.radio(rnode)]}
+    router.config["reticulum"] = {"interfaces": [rns_net.HUB, rns_net.radio(rnode)]}
     assert router.reload()["applied"] == ["reticulum.interfaces"]
-    slowpath.wait_until_up(router)
+    rns_net.wait_until_up(router)
     with router.socket() as client:
-        client.connect(("::1", slowpath.HUB["listen"]))
-        wait_for("the client", lambda: slowpath.interface(router, "hub")["clients"] == 1)
+        client.connect(("::1", rns_net.HUB["listen"]))
+        wait_for("the client", lambda: rns_net.interface(router, "hub")["clients"] == 1)
 
-        router.config["reticulum"]["interfaces"][1] = slowpath.radio(rnode, spreading_factor=7)
+        router.config["reticulum"]["interfaces"][1] = rns_net.radio(rnode, spreading_factor=7)
         router.reload()
-        slowpath.wait_until_up(router)
-        assert slowpath.interface(router, "radio")["bitrate"] > 5000
+        rns_net.wait_until_up(router)
+        assert rns_net.interface(router, "radio")["bitrate"] > 5000
 
         router.config["reticulum"]["interfaces"].pop()
         router.reload()
-        router.config["reticulum"]["interfaces"] = [{**slowpath.HUB, "listen": f"127.0.0.1:{slowpath.HUB['listen']}"}]
+        router.config["reticulum"]["interfaces"] = [{**rns_net.HUB, "listen": f"127.0.0.1:{rns_net.HUB['listen']}"}]
         assert router.reload()["need_restart"] == ["reticulum.interfaces"]
-        assert [(row["name"], row["clients"]) for row in slowpath.status(router)["interfaces"]] == [("hub", 1)]
+        assert [(row["name"], row["clients"]) for row in rns_net.status(router)["interfaces"]] == [("hub", 1)]

@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-import slowpath
-from slowpath import HUB, PEER, add_interface, rns_router, stock_client
+import rns_net
+from rns_net import HUB, PEER, add_interface, rns_router, stock_client
 from testnet import wait_for
 from testnet.cables import cable
 from testnet.radio import Air, RNode
@@ -35,7 +35,7 @@ def attach(network, rack, router, driver, code):
         theirs |= {"forward_ip": here, "forward_port": port}
     elif driver == "rnode":
         air = Air(rack)
-        ours = slowpath.radio(RNode(air), 7, 500_000) | {"announce_cap": "100%"}
+        ours = rns_net.radio(RNode(air), 7, 500_000) | {"announce_cap": "100%"}
         theirs = {"type": "RNodeInterface", "port": RNode(air).port.path, "frequency": ours["frequency"]}
         theirs |= {"bandwidth": 500_000, "txpower": 7, "spreadingfactor": 7, "codingrate": 5}
     else:
@@ -54,22 +54,22 @@ def test_announces_probes_links_files_and_messages_cross(network, rack, driver, 
     router = rns_router(network, "router", HUB)
     near, far = attach(network, rack, router, driver, code), stock_client(network, "far", router)
     network.start()
-    slowpath.start_all(near, far)
-    slowpath.wait_until_up(router)
+    rns_net.start_all(near, far)
+    rns_net.wait_until_up(router)
     hops = 3 if driver == "mesh" else 2
 
-    peer, log = slowpath.serve(far.programs)
-    listener, inbox = slowpath.listen_for_files(far.programs)
-    wait_for("the announces", lambda: {*peer.values(), listener} <= slowpath.stock_hops(near.programs).keys())
+    peer, log = rns_net.serve(far.programs)
+    listener, inbox = rns_net.listen_for_files(far.programs)
+    wait_for("the announces", lambda: {*peer.values(), listener} <= rns_net.stock_hops(near.programs).keys())
     assert f"over {hops} hops" in near.programs.run("rnprobe", "test.echo", peer["echo"]).stdout
 
     called = near.programs.run(PEER, "call", peer["echo"], peer["mailbox"], timeout=90).stdout
     assert json.loads(called.splitlines()[-1]) == {"echoed": True, "delivered": True}
-    slowpath.wait_for_text(log, "hello through xylem")
+    rns_net.wait_for_text(log, "hello through xylem")
 
-    file = slowpath.random_file(near, 10_000 if driver == "rnode" else 2_000_000)
-    slowpath.copy_between_stock_programs(near.programs, file, listener, inbox)
-    assert slowpath.interface(router, driver)["access_code"] == bool(code)
+    file = rns_net.random_file(near, 10_000 if driver == "rnode" else 2_000_000)
+    rns_net.copy_between_stock_programs(near.programs, file, listener, inbox)
+    assert rns_net.interface(router, driver)["access_code"] == bool(code)
     assert router.metric("xylem_rns_drops_total", reason="access_code") == 0
 
 
@@ -78,9 +78,9 @@ def test_a_wrong_passphrase_lets_nothing_in(network):
     stranger = stock_client(network, "stranger", router, passphrase="wrong")
     network.start()
     stranger.start()
-    slowpath.serve(stranger.programs)
+    rns_net.serve(stranger.programs)
     wait_for("the announces", lambda: router.metric("xylem_rns_drops_total", reason="access_code") >= 3)
-    assert slowpath.paths(router) == {}
+    assert rns_net.paths(router) == {}
     assert "right" not in router.log.read_text() + router.cli("check").stdout
 
 
@@ -91,11 +91,11 @@ def test_a_chain_of_both_kinds_counts_its_hops(network):
     middle.settings["enable_transport"] = "yes"
     middle.interfaces.append(middle.interfaces[0] | {"target_host": network.connect(middle, routers[1]).far.ipv4})
     network.start()
-    slowpath.start_all(first, middle, last)
+    rns_net.start_all(first, middle, last)
 
     for chain in ([first, routers[0], middle, routers[1], last], [last, routers[1], middle, routers[0], first]):
-        echo = slowpath.serve(chain[0].programs)[0]["echo"]
-        wait_for("the announce", lambda: echo in slowpath.stock_hops(chain[4].programs))  # noqa: B023
-        assert [slowpath.paths(router)[echo]["hops"] for router in chain[1::2]] == [1, 3]
-        assert [slowpath.stock_hops(rnsd.programs)[echo] for rnsd in chain[2::2]] == [2, 4]
+        echo = rns_net.serve(chain[0].programs)[0]["echo"]
+        wait_for("the announce", lambda: echo in rns_net.stock_hops(chain[4].programs))  # noqa: B023
+        assert [rns_net.paths(router)[echo]["hops"] for router in chain[1::2]] == [1, 3]
+        assert [rns_net.stock_hops(rnsd.programs)[echo] for rnsd in chain[2::2]] == [2, 4]
         assert "over 4 hops" in chain[4].programs.run("rnprobe", "test.echo", echo).stdout

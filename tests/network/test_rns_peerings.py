@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-import slowpath
-from slowpath import HUB, rns_router
+import rns_net
+from rns_net import HUB, rns_router
 from testnet import ping, transfer, wait_for, wait_for_ping
 from testnet.radio import Air, RNode
 from testnet.reticulum import RNS_PORT, Rnsd
@@ -14,7 +14,7 @@ from testnet.reticulum import RNS_PORT, Rnsd
 def dial_over_reticulum(dialer, listener, options=""):
     listener.listen(f"rns://{options}")
     listener.start()
-    dialer.dial(f"rns://{slowpath.status(listener)['peering_destination']}{options}")
+    dialer.dial(f"rns://{rns_net.status(listener)['peering_destination']}{options}")
     dialer.start()
 
 
@@ -22,11 +22,11 @@ def dial_over_reticulum(dialer, listener, options=""):
 def test_two_routers_with_only_lossy_radios_ping_and_fetch_a_page(network, rack):
     air = Air(rack, loss=0.05, collisions=True)
     radios = RNode(air), RNode(air)
-    near, far = (rns_router(network, f"router{n}", slowpath.radio(radios[n])) for n in range(2))
+    near, far = (rns_router(network, f"router{n}", rns_net.radio(radios[n])) for n in range(2))
     for router in (near, far):
         router.config["profile"] = "lora"
     dial_over_reticulum(near, far)
-    assert slowpath.interface(near, "radio")["bitrate"] == 3125
+    assert rns_net.interface(near, "radio")["bitrate"] == 3125
     wait_for("one root", lambda: near.status()["root"] == far.status()["root"], 180)
     wait_for("a ping", lambda: ping(near, far.address, timeout=25), 180)
     wait_for("one the other way", lambda: ping(far, near.address, timeout=25), 90)
@@ -35,7 +35,7 @@ def test_two_routers_with_only_lossy_radios_ping_and_fetch_a_page(network, rack)
     page.write_text("<p>Hello over the air.</p>\n" * 10)
     log = far.directory / "http.log"
     far.spawn("python3", "-u", "-m", "http.server", "--bind", far.address, "--directory", far.directory, "80", log=log)
-    slowpath.wait_for_text(log, "Serving HTTP")
+    rns_net.wait_for_text(log, "Serving HTTP")
     with near.socket() as client:
         client.settimeout(180)
         client.connect((far.address, 80))
@@ -54,7 +54,7 @@ def test_a_peering_crosses_a_stock_transport_node(network):
     near, far = rns_router(network, "near"), rns_router(network, "far")
     for router in (near, far):
         target = f"{network.connect(router, middle).far.ipv4}:{RNS_PORT}"
-        slowpath.add_interface(router, type="tcp_client", target=target)
+        rns_net.add_interface(router, type="tcp_client", target=target)
     dial_over_reticulum(near, far, "?password=secret")
     wait_for_ping(near, far)
     sent, received = transfer(near, far, 500_000)
@@ -70,7 +70,7 @@ def test_a_peering_crosses_a_stock_transport_node(network):
 def test_it_is_a_last_resort(network, detour):
     near, far = rns_router(network, "near"), rns_router(network, "far", HUB)
     target = f"{network.connect(near, far).far.ipv4}:{RNS_PORT}"
-    slowpath.add_interface(near, name="up", type="tcp_client", target=target)
+    rns_net.add_interface(near, name="up", type="tcp_client", target=target)
     other = network.router("relay") if detour else far
     if detour:
         network.peer(other, far, lane=False)
@@ -82,10 +82,10 @@ def test_it_is_a_last_resort(network, detour):
 
     def slow_bytes_of_a_transfer():
         wait_for_ping(near, far)
-        before = slowpath.interface(near, "up")["tx_bytes"]
+        before = rns_net.interface(near, "up")["tx_bytes"]
         sent, received = transfer(near, far, 200_000)
         assert sent == received
-        return slowpath.interface(near, "up")["tx_bytes"] - before
+        return rns_net.interface(near, "up")["tx_bytes"] - before
 
     wait_for("the IP path to carry it", lambda: slow_bytes_of_a_transfer() < 10_000)
     route.gateway.filter("drop")

@@ -6,8 +6,8 @@ import re
 
 import pytest
 
-import slowpath
-from slowpath import HUB, PEER, rns_router, stock_client
+import rns_net
+from rns_net import HUB, PEER, rns_router, stock_client
 from testnet import wait_for
 from testnet.nodes import XYLEM
 from testnet.rns_wire import Client, path_request
@@ -27,14 +27,14 @@ def wait_in_cli(router, *arguments):
     log = router.directory / "transfer.log"
     log.unlink(missing_ok=True)
     process = router.spawn(XYLEM, "rns", *arguments, "-c", router.config_file, log=log)
-    return process, slowpath.wait_for_text(log, r"waiting at (\w+)")[1]
+    return process, rns_net.wait_for_text(log, r"waiting at (\w+)")[1]
 
 
 def test_probes_go_both_ways(ends):
     router, stock = ends
-    responder = slowpath.status(router)["probe_responder"]
+    responder = rns_net.status(router)["probe_responder"]
     assert "over 1 hop" in stock.run("rnprobe", "rnstransport.probe", responder).stdout
-    echo = slowpath.serve(stock)[0]["echo"]
+    echo = rns_net.serve(stock)[0]["echo"]
     result = json.loads(router.cli("rns", "probe", echo, "--count", "3", "--json").stdout)
     assert (result["hops"], len(result["rtt_ms"])) == (1, 3)
     assert len(json.loads(router.cli("rns", "probe", responder, "--json").stdout)["rtt_ms"]) == 1
@@ -44,15 +44,15 @@ def test_probes_go_both_ways(ends):
 
 def test_xylem_sends_to_rncp_and_fetches_from_it(ends):
     router, stock = ends
-    listener, inbox = slowpath.listen_for_files(stock, "--allow-fetch")
-    file = slowpath.random_file(router, 2_500_000)
+    listener, inbox = rns_net.listen_for_files(stock, "--allow-fetch")
+    file = rns_net.random_file(router, 2_500_000)
     assert "% of 2." in router.cli("rns", "send", str(file), listener).stderr
-    slowpath.wait_for_copy(file, inbox)
+    rns_net.wait_for_copy(file, inbox)
 
     text = inbox / "text"
     text.write_text("compressible\n" * 200_000)
     router.cli("rns", "receive", str(text), listener, "--dir", str(router.directory))
-    slowpath.wait_for_copy(text, router.directory)
+    rns_net.wait_for_copy(text, router.directory)
     missing = router.cli("rns", "receive", "/no/such/file", listener, "--dir", str(router.directory), check=False)
     assert (missing.returncode, "no such file" in missing.stderr) == (1, True)
     assert not list(router.directory.glob(".xylem-*"))
@@ -60,7 +60,7 @@ def test_xylem_sends_to_rncp_and_fetches_from_it(ends):
 
 def test_rncp_sends_to_xylem_and_fetches_from_it(ends):
     router, stock = ends
-    file = slowpath.random_file(stock.host, 2_500_000)
+    file = rns_net.random_file(stock.host, 2_500_000)
     (router.directory / file.name).write_text("ours")
     receiver, address = wait_in_cli(router, "receive", "--dir", router.directory)
     stock.run("rncp", "--silent", file, address)
@@ -70,13 +70,13 @@ def test_rncp_sends_to_xylem_and_fetches_from_it(ends):
 
     sender, address = wait_in_cli(router, "send", file)
     stock.run("rncp", "--silent", "--fetch", "--save", stock.directory, file.name, address)
-    slowpath.wait_for_copy(file, stock.directory)
+    rns_net.wait_for_copy(file, stock.directory)
     assert sender.wait(30) == 0
 
 
 def test_an_identity_that_is_not_allowed_sends_nothing(ends):
     router, stock = ends
-    file = slowpath.random_file(stock.host, 100)
+    file = rns_net.random_file(stock.host, 100)
     receiver, address = wait_in_cli(router, "receive", "--dir", router.directory, "--allow", "00" * 16)
     assert stock.run("rncp", "--silent", file, address, check=False).returncode != 0
     assert receiver.poll() is None
@@ -85,41 +85,41 @@ def test_an_identity_that_is_not_allowed_sends_nothing(ends):
 
 def test_stock_programs_work_behind_the_shared_instance(ends):
     router, stock = ends
-    local = slowpath.programs_behind(router)
-    peer, log = slowpath.serve(stock)
+    local = rns_net.programs_behind(router)
+    peer, log = rns_net.serve(stock)
     assert "over 1 hop" in local.run("rnprobe", "-v", "test.echo", peer["echo"]).stdout
     assert "is 1 hop away" in local.run("rnpath", peer["echo"]).stdout
-    assert slowpath.stock_hops(local)[peer["echo"]] == 1
+    assert rns_net.stock_hops(local)[peer["echo"]] == 1
     for options in ([], ["--all", "--announce-stats", "--link-stats", "--totals"]):
-        assert f"<{slowpath.status(router)['identity']}> running" in local.run("rnstatus", *options).stdout
+        assert f"<{rns_net.status(router)['identity']}> running" in local.run("rnstatus", *options).stdout
     assert peer["echo"] in local.run("rnpath", "--rates").stdout
     assert '"delivered": true' in local.run(PEER, "call", peer["echo"], peer["mailbox"]).stdout
-    slowpath.wait_for_text(log, "hello through xylem")
+    rns_net.wait_for_text(log, "hello through xylem")
 
     for sender, receiver in ((local, stock), (stock, local)):
-        listener, inbox = slowpath.listen_for_files(receiver)
-        file = slowpath.random_file(sender.host, 200_000)
+        listener, inbox = rns_net.listen_for_files(receiver)
+        file = rns_net.random_file(sender.host, 200_000)
         sender.run("rncp", "--silent", file, listener)
-        slowpath.wait_for_copy(file, inbox)
+        rns_net.wait_for_copy(file, inbox)
 
     local.run("rnpath", "--drop", peer["echo"])
-    assert peer["echo"] not in slowpath.paths(router)
+    assert peer["echo"] not in rns_net.paths(router)
     local.write_config({"rpc_key": "00"}, [])
     refused = local.run("rnpath", "--drop", peer["mailbox"], check=False)
     assert "rejected" in refused.stdout + refused.stderr
-    assert peer["mailbox"] in slowpath.paths(router)
+    assert peer["mailbox"] in rns_net.paths(router)
 
 
 def test_paths_come_back_after_a_restart(ends):
     router, stock = ends
-    echo = slowpath.serve(stock)[0]["echo"]
-    wait_for("the path", lambda: echo in slowpath.paths(router))
-    identity = slowpath.status(router)["identity"]
+    echo = rns_net.serve(stock)[0]["echo"]
+    wait_for("the path", lambda: echo in rns_net.paths(router))
+    identity = rns_net.status(router)["identity"]
     router.stop()
     router.launch()
-    wait_for("the client's tunnel to bring it back", lambda: echo in slowpath.paths(router))
+    wait_for("the client's tunnel to bring it back", lambda: echo in rns_net.paths(router))
     assert router.metric("xylem_rns_events_total", event="announce_accepted") == 0
-    assert slowpath.status(router)["identity"] == identity
+    assert rns_net.status(router)["identity"] == identity
 
     router.stop()
     saved = router.key_file.with_name("saved") / "reticulum-paths"
@@ -131,11 +131,11 @@ def test_paths_come_back_after_a_restart(ends):
 
 def test_an_imported_rnsd_keeps_its_identity_and_its_clients(network):
     router = network.router("router")
-    old = slowpath.programs_behind(router)
+    old = rns_net.programs_behind(router)
     server = {"type": "TCPServerInterface", "listen_ip": "0.0.0.0", "listen_port": 4242, "passphrase": "secret"}
     old.write_config({"enable_transport": "Yes", "respond_to_probes": "Yes"}, [server])
     rnsd, log = old.spawn("rnsd")
-    slowpath.wait_for_text(log, "Started rnsd")
+    rns_net.wait_for_text(log, "Started rnsd")
     before = old.query("rnstatus")
     rnsd.terminate()
     rnsd.wait()
@@ -153,7 +153,7 @@ def test_an_announce_is_stamped_once_and_stock_accepts_it(network):
     router = rns_router(network, "router", HUB, stamps=True)
     stock = stock_client(network, "stock", router)
     network.start()
-    responder = slowpath.status(router)["probe_responder"]
+    responder = rns_net.status(router)["probe_responder"]
     stamps = router.key_file.with_name("saved") / "reticulum-stamps"
     wait_for("the stamp", stamps.exists, 240)
     router.stop()

@@ -281,16 +281,16 @@ def test_traffic_takes_the_shortest_way_over_lanes_and_outlasts_it(network):
 @pytest.mark.parametrize("apart", [False, True], ids=["at-one-peer", "at-two"])
 @pytest.mark.parametrize("as_root", [False, True], ids=["leaf", "root"])
 def test_a_duplicate_key_is_named(network, apart, as_root):
-    left, right, one, twin = (network.router(name) for name in ("left", "right", "one", "twin"))
+    left, right, one, duplicate = (network.router(name) for name in ("left", "right", "one", "duplicate"))
     network.rank(one if as_root else left)
-    twin.identity = one.identity
+    duplicate.identity = one.identity
     network.peer(left, right)
     network.peer(one, left, lane=False)
-    network.peer(twin, right if apart else left, lane=False)
-    join(left, right, one, twin)
+    network.peer(duplicate, right if apart else left, lane=False)
+    join(left, right, one, duplicate)
     network.start(settle=False)
     words = f"duplicate key: two routers are running as {one.address}"
-    wait_for("the message", lambda: any(words in router.log.read_text() for router in (left, right, one, twin)))
+    wait_for("the message", lambda: any(words in router.log.read_text() for router in (left, right, one, duplicate)))
 
 
 def test_the_password_may_come_from_a_file(network, sites):

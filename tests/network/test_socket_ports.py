@@ -14,7 +14,7 @@ from testnet.nodes import PORT
 
 MEGABYTE = 1_000_000
 
-REFUSE_TRAINS = """
+REFUSE_GSO = """
 #define _GNU_SOURCE
 #include <errno.h>
 #include <sys/socket.h>
@@ -48,7 +48,7 @@ def udp_sends(host):
 
 @pytest.mark.heavy
 @pytest.mark.parametrize("ipv6", [False, True], ids=["ipv4", "ipv6"])
-def test_bulk_crosses_the_kernel_in_trains(network, ipv6):
+def test_bulk_crosses_the_kernel_in_gso_batches(network, ipv6):
     near, far, route = pair_on_sockets(network, ipv6=ipv6)
     network.start()
     assert xdp_program(route.near) is None
@@ -81,10 +81,10 @@ def test_it_takes_jumbo_frames_and_needs_no_offload(network):
 
 
 @pytest.mark.heavy
-def test_where_the_kernel_refuses_trains_datagrams_go_singly(network):
+def test_where_the_kernel_refuses_gso_datagrams_go_singly(network):
     near, far, _ = pair_on_sockets(network)
     library = near.directory / "refuse.so"
-    run("cc", "-shared", "-fPIC", "-x", "c", "-o", library, "-", stdin=REFUSE_TRAINS)
+    run("cc", "-shared", "-fPIC", "-x", "c", "-o", library, "-", stdin=REFUSE_GSO)
     near.wrapper = ["env", f"LD_PRELOAD={library}"]
     network.start()
     assert_lanes_carry(near, far)
@@ -131,7 +131,7 @@ def test_junk_is_counted_and_an_empty_datagram_is_not(network):
     wait_for_ping(near, far)
 
 
-def test_no_lane_comes_up_where_trains_arrive_uncut(network):
+def test_no_lane_comes_up_where_gso_batches_arrive_unsplit(network):
     near, far = network.router("near"), network.router("far")
     route = network.peer(near, far)
     near.use_socket_ports()

@@ -7,9 +7,9 @@ import re
 import time
 from pathlib import Path
 
-import slowpath
+import rns_net
 from observe import process_status
-from slowpath import HUB, rns_router
+from rns_net import HUB, rns_router
 from testnet import wait_for
 from testnet.stock_wire import varint
 
@@ -21,7 +21,7 @@ def test_a_full_disk_and_a_corrupt_file_cost_a_warning(network):
     (state / "saved").mkdir()
     (state / "saved/reticulum-paths").write_bytes(os.urandom(100))
     router.launch()
-    identity = slowpath.status(router)["identity"]
+    identity = rns_net.status(router)["identity"]
     router.stop()
     assert "reticulum-paths in state_dir is damaged" in router.log.read_text()
 
@@ -30,7 +30,7 @@ def test_a_full_disk_and_a_corrupt_file_cost_a_warning(network):
     fill = f"cp -a {state} {copy}; mount -t tmpfs -o size=64k full {state}; cp -a {copy}/. {state}"
     router.wrapper = ["sh", "-c", f'{fill}; cat /dev/zero >{state}/filler 2>/dev/null; exec "$@"', "sh"]
     router.launch()
-    assert (router.status()["key"], slowpath.status(router)["identity"]) == (router.key, identity)
+    assert (router.status()["key"], rns_net.status(router)["identity"]) == (router.key, identity)
     assert router.stop() == 0
     assert "cannot write saved/reticulum-paths in state_dir: No space left" in router.log.read_text()
 
@@ -38,7 +38,7 @@ def test_a_full_disk_and_a_corrupt_file_cost_a_warning(network):
 def test_announces_stay_ahead_of_those_from_a_clock_that_was_wrong(network):
     router = rns_router(network, "router", HUB)
     router.start()
-    destination = bytes.fromhex(slowpath.status(router)["probe_responder"])
+    destination = bytes.fromhex(rns_net.status(router)["probe_responder"])
     file = router.key_file.parent / "saved/reticulum-dates"
     wait_for("its first announce", file.exists)
     router.stop()

@@ -6,11 +6,11 @@ namespace xylem {
 namespace {
 
 // Enough for a worker that shares its core with a busy machine.
-constexpr Duration stall_limit = 5 * Statement::most_interval;
+constexpr Duration stall_limit = 5 * StatsSnapshot::most_interval;
 
 std::string stalled_worker(const Sample& sample) {
     const Duration silence = Clock::now() - sample.total.at;
-    const auto worker = std::ranges::find(sample.workers, sample.total.at, &Statement::at);
+    const auto worker = std::ranges::find(sample.workers, sample.total.at, &StatsSnapshot::at);
     return silence < stall_limit ? ""
                                  : fmt::format("worker {} has not finished a turn for {} s",
                                                worker - sample.workers.begin(), silence / 1s);

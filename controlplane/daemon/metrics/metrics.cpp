@@ -20,7 +20,7 @@ void add_services(const Services& services, Families& out) {
     }
 }
 
-HttpPage metrics_page(const Node& node, GuestList& guests) {
+HttpPage metrics_page(const Node& node, CardinalityLimit& guests) {
     const Sample sample(node);
     Families out;
     out.family("build_info", "Always 1.").value(1, "version", XYLEM_VERSION);
@@ -56,7 +56,7 @@ HttpPage health_page(const std::vector<HealthCheck>& checks) {
     return page;
 }
 
-std::optional<HttpPage> find_page(const Node& node, GuestList& guests, std::string_view path) {
+std::optional<HttpPage> find_page(const Node& node, CardinalityLimit& guests, std::string_view path) {
     if (path == "/metrics") {
         return metrics_page(node, guests);
     }
@@ -72,7 +72,7 @@ std::optional<HttpPage> find_page(const Node& node, GuestList& guests, std::stri
 }  // namespace
 
 HttpServer::Handler metrics_pages(const Node& node) {
-    return [&node, guests = std::make_shared<GuestList>()](std::string_view path) {
+    return [&node, guests = std::make_shared<CardinalityLimit>()](std::string_view path) {
         return find_page(node, *guests, path);
     };
 }

@@ -120,7 +120,7 @@ std::vector<PeerFigures> gather_peers(const Node& node) {
     return PeerGatherer(node).gather();
 }
 
-std::size_t GuestList::admit(std::vector<PeerFigures>& peers, Instant now) {
+std::size_t CardinalityLimit::admit(std::vector<PeerFigures>& peers, Instant now) {
     std::erase_if(last_seen_, [&](const auto& guest) { return now - guest.second >= kept_for; });
     return std::erase_if(peers, [&](const PeerFigures& peer) {
         if (peer.origin != PeerOrigin::guest) {

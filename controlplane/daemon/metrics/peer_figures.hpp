@@ -40,7 +40,7 @@ std::vector<PeerFigures> gather_peers(const Node& node);
 
 // Lets a few guests have series. A place is kept long after its guest has gone, so that strangers with ever
 // new keys cannot fill a Prometheus with series, either at once or over time.
-class GuestList {
+class CardinalityLimit {
 public:
     static constexpr std::size_t places = 32;
     static constexpr Duration kept_for = 24h;

@@ -93,7 +93,7 @@ void add_each_lane(std::span<const PeerFigures> peers, Families& out) {
 
 }  // namespace
 
-void add_peers(const Node& node, GuestList& guests, Families& out) {
+void add_peers(const Node& node, CardinalityLimit& guests, Families& out) {
     add_peer_totals(node, out);
     std::vector<PeerFigures> peers = gather_peers(node);
     out.family("peers_unlisted", "Guests that have no series of their own.")

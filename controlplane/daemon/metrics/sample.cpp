@@ -8,7 +8,7 @@ void add_each(Counts& sums, const Counts& counts) {
     std::ranges::transform(sums, counts, sums.begin(), std::plus());
 }
 
-void add_statement(Statement& total, const Statement& one) {
+void add_snapshot(StatsSnapshot& total, const StatsSnapshot& one) {
     add_each(total.in.counts, one.in.counts);
     add_each(total.out.counts, one.out.counts);
     add_each(total.made.counts, one.made.counts);
@@ -34,9 +34,9 @@ void add_statement(Statement& total, const Statement& one) {
 Sample::Sample(const Node& node) {
     total.at = never;
     for (const WorkerArea& area : node.worker_areas()) {
-        Statement& statement = workers.emplace_back(area.statement.load());
-        statement.at = std::max(statement.at, node.started);  // It may have had no turn yet.
-        add_statement(total, statement);
+        StatsSnapshot& snapshot = workers.emplace_back(area.snapshot.load());
+        snapshot.at = std::max(snapshot.at, node.started);  // It may have had no turn yet.
+        add_snapshot(total, snapshot);
     }
 }
 

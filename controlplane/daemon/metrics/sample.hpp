@@ -4,12 +4,12 @@
 
 namespace xylem {
 
-// The workers' statements, read once, so that all that is made from them agrees.
+// The workers' snapshots, read once, so that all that is made from them agrees.
 struct Sample {
     explicit Sample(const Node& node);
 
-    std::vector<Statement> workers;
-    Statement total;  // Its `at` is that of the oldest.
+    std::vector<StatsSnapshot> workers;
+    StatsSnapshot total;  // Its `at` is that of the oldest.
 };
 
 // Whether the kernel has this interface up, with a carrier.

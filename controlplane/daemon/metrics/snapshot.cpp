@@ -12,7 +12,7 @@ constexpr std::size_t most_peers = 256;
 
 Json snap_workers(const Node& node, const Sample& sample) {
     Json rows = Json::array();
-    for (const Statement& worker : sample.workers) {
+    for (const StatsSnapshot& worker : sample.workers) {
         const int core = node.setup.workers[rows.size()].core;
         rows.push_back({{"name", std::to_string(rows.size())},
                         {"core", core >= 0 ? Json(core) : Json()},
@@ -24,7 +24,7 @@ Json snap_workers(const Node& node, const Sample& sample) {
     return rows;
 }
 
-Json snap_interfaces(const Node& node, const Statement& total) {
+Json snap_interfaces(const Node& node, const StatsSnapshot& total) {
     Json rows = Json::array();
     const auto add = [&](std::string_view kind, std::string_view name, bool up, std::uint64_t rx_packets,
                          std::uint64_t tx_packets, Json rx_bytes = {}, Json tx_bytes = {}) {
@@ -90,7 +90,7 @@ Json snap_peers(std::vector<PeerFigures> peers) {
     return rows;
 }
 
-Json snap_queue(const Node& node, const Statement& total) {
+Json snap_queue(const Node& node, const StatsSnapshot& total) {
     std::uint64_t bytes = 0;
     for (const WorkerArea& area : node.worker_areas()) {
         bytes += area.counters.queued_bytes.get();

@@ -18,7 +18,7 @@ std::vector<std::pair<std::string, std::uint64_t>> gather_drops(const Node& node
 void add_drops(const Node& node, const Sample& sample, Families& out);
 
 // peers.cpp
-void add_peers(const Node& node, GuestList& guests, Families& out);
+void add_peers(const Node& node, CardinalityLimit& guests, Families& out);
 
 // routing.cpp: the tree, lookups, sessions and handshakes.
 void add_routing(const Router& router, Families& out);

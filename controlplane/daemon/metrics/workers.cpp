@@ -12,7 +12,7 @@ void add_tally(Families& out, const Tally<Kind>& tally, std::string_view label,
     }
 }
 
-void add_balance(const Statement& total, Families& out) {
+void add_balance(const StatsSnapshot& total, Families& out) {
     constexpr std::array edges{"port", "stream", "host", "segment", "kernel", "control", "worker"};
     out.family("packets_in_total",
                "Packets that workers took in. In + made = out + consumed + dropped + held.");
@@ -40,11 +40,13 @@ void add_workers(const Sample& sample, Families& out) {
         }
     };
     each("worker_busy_seconds_total", "Time in turns that found work. Its rate is the busy share.",
-         [&](const Statement& worker, Families::Labels labels) {
+         [&](const StatsSnapshot& worker, Families::Labels labels) {
              out.value(in_seconds(worker.busy), labels);
          });
     each("worker_burst_packets", "Packets taken in by each turn that took any.",
-         [&](const Statement& worker, Families::Labels labels) { out.histogram(worker.bursts, 1, labels); });
+         [&](const StatsSnapshot& worker, Families::Labels labels) {
+             out.histogram(worker.bursts, 1, labels);
+         });
     add_balance(sample.total, out);
 }
 

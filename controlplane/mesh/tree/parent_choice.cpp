@@ -74,7 +74,7 @@ void Tree::follow_root(Instant now) {
 std::optional<Tree::Candidate> Tree::as_candidate(Peer& peer, Instant now) {
     const bool is_parent = peer.key == own_record().parent;
     const bool silent = peer.asking == Asking::sent && now >= peer.asked_at + answer_patience + 8 * peer.lag;
-    if (peer.grant.port == 0 || peer.presence == Presence::silent ||
+    if (peer.grant.port == 0 || peer.presence == Presence::down ||
         (silent && (!is_parent || now >= refresh_at_))) {
         return std::nullopt;
     }

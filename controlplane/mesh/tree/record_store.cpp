@@ -110,7 +110,7 @@ std::size_t RecordStore::evict_spares(std::span<const PublicKey> needed) {
     needed_ = records_.size() - spares.size();
 
     // An ancestry arrives root first, and is spare until its last record is here. A peer never sends a
-    // record twice, so a record is as safe as the most modest peer that has it.
+    // record twice, so a record is as safe as the least demanding peer that has it.
     for (Spare& spare : spares) {
         for (const TreePort peer : spare.record->known_by_) {
             spare.blame = std::min(spare.blame, brought[peer]);

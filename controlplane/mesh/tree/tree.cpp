@@ -267,13 +267,13 @@ void Tree::send_records_and_publish(std::vector<SendFrame>& actions) {
             on_tree.push_back(peer.port);
         }
 
-        if (peer_ancestry_.rooted && peer_ancestry_.root() == root_ && peer.presence != Presence::silent) {
-            const bool is_sure = peer.presence == Presence::sure;
+        if (peer_ancestry_.rooted && peer_ancestry_.root() == root_ && peer.presence != Presence::down) {
+            const bool is_up = peer.presence == Presence::up;
             NextHop& hop = hops < table_.hops.size() ? table_.hops[hops] : table_.hops.emplace_back();
             ++hops;
             changed |= update(hop.peer, peer.port);
-            changed |= update(hop.cost, is_sure ? peer.cost.value() : last_resort_cost);
-            changed |= update(hop.cost_is_fixed, peer.cost.is_fixed() || !is_sure);
+            changed |= update(hop.cost, is_up ? peer.cost.value() : last_resort_cost);
+            changed |= update(hop.cost_is_fixed, peer.cost.is_fixed() || !is_up);
             changed |= update(hop.coords, peer_ancestry_.coords);
             if (own_ancestry_.rooted && hop.coords == table_.coords) {
                 const auto common = std::ranges::find_first_of(own_ancestry_.records, peer_ancestry_.records);

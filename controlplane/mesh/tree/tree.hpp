@@ -17,8 +17,8 @@ struct TreeCounters {
     std::uint64_t records_evicted = 0;  // Over max_spare_records.
 };
 
-// How far a peer is believed to be there. Under doubt it is a last resort, and when silent not even that.
-enum class Presence : std::uint8_t { sure, doubtful, silent };
+// How far a peer is believed to be there. A suspect one is a last resort, and one that is down is not used.
+enum class Presence : std::uint8_t { up, suspect, down };
 
 // What lets a tree go on after a restart as if there had been none.
 struct TreeCheckpoint {
@@ -111,7 +111,7 @@ private:
         LinkCost cost;
         std::optional<Duration> round_trip;
         Duration lag{};
-        Presence presence = Presence::sure;
+        Presence presence = Presence::up;
     };
 
     struct Candidate;

@@ -2,7 +2,7 @@
 
 #include "common/wire/session.hpp"
 #include "common/wire/traffic.hpp"
-#include "drivers/io/conduit.hpp"
+#include "drivers/io/pipe.hpp"
 
 namespace xylem {
 namespace {
@@ -72,7 +72,7 @@ bool Backlog::push(FrameType type, ByteView body, Instant now) {
 }
 
 std::size_t Backlog::send_batch(Link& link, Instant now) {
-    const std::size_t batch = is_frugal() ? Conduit::max_outbound : write_batch;
+    const std::size_t batch = is_frugal() ? Pipe::max_outbound : write_batch;
     if (!filter_.empty() && (std::exchange(is_filters_turn_, !is_filters_turn_) || traffic_.empty())) {
         link.send(FrameType::bloom, std::exchange(filter_, {}), now);
     }

@@ -28,17 +28,17 @@ LinkOptions link_options(const Origin& origin, const PlaneSetup& setup) {
             is_slow};
 }
 
-LinkUp describe(const Call& call, std::uint8_t worker) {
-    const PeerConfig& peer = call.origin->peer;
-    LinkUp link{.link = call.link,
-                .inbound = call.origin->inbound,
+LinkUp describe(const PendingConnection& pending, std::uint8_t worker) {
+    const PeerConfig& peer = pending.origin->peer;
+    LinkUp link{.link = pending.link,
+                .inbound = pending.origin->inbound,
                 .worker = worker,
-                .uri = call.uri,
+                .uri = pending.uri,
                 .cost = peer.cost,
                 .rate = peer.rate};
     if (!peer.uri.is_socks()) {
-        link.local = local_endpoint(call.medium.socket.get());
-        link.remote = link.local ? remote_endpoint(call.medium.socket.get()) : std::nullopt;
+        link.local = local_endpoint(pending.medium.socket.get());
+        link.remote = link.local ? remote_endpoint(pending.medium.socket.get()) : std::nullopt;
     }
     return link;
 }
@@ -46,15 +46,15 @@ LinkUp describe(const Call& call, std::uint8_t worker) {
 }  // namespace
 
 Connection::Connection(StreamContext& context, EventLoop& loop, WorkerRings& rings, std::uint8_t worker,
-                       Call call)
+                       PendingConnection pending)
     : context_(context),
       rings_(rings),
-      call_(std::move(call)),
-      description_(describe(call_, worker)),
-      link_(context.identity, link_options(*call_.origin, context.setup), context.random, Clock::now()),
-      carrier_(call_.medium.conduit
-                   ? make_carrier(loop, call_.medium.conduit)
-                   : make_carrier(loop, std::move(call_.medium.socket), call_.origin->peer.uri,
+      pending_(std::move(pending)),
+      description_(describe(pending_, worker)),
+      link_(context.identity, link_options(*pending_.origin, context.setup), context.random, Clock::now()),
+      carrier_(pending_.medium.pipe
+                   ? make_carrier(loop, pending_.medium.pipe)
+                   : make_carrier(loop, std::move(pending_.medium.socket), pending_.origin->peer.uri,
                                   description_.inbound ? UriUse::listen : UriUse::dial, context.tls)),
       timer_(loop, [this] { handle_timer(); }) {}
 
@@ -65,8 +65,8 @@ void Connection::open() {
             return end(outcome.error());
         }
         opened_ = true;
-        if (call_.medium.conduit) {
-            description_.lag = call_.medium.conduit->lag().value();
+        if (pending_.medium.pipe) {
+            description_.lag = pending_.medium.pipe->lag().value();
             backlog_.make_frugal(description_.lag);
         }
         flush(Clock::now());  // Our hello first, so that a peer which we refuse can tell why.
@@ -79,7 +79,7 @@ void Connection::accept(TreePort port) {
         return;
     }
     port_ = port;
-    call_.on_accepted(description_.key);
+    pending_.on_accepted(description_.key);
     if (read_again_ != never) {
         read();
     }
@@ -97,11 +97,11 @@ void Connection::end(std::string reason) {
     }
     if (announced_) {
         context_.count(StreamCounter::links_closed);
-        context_.events.push(call_.link, LinkDown{call_.link, reason, dismissed_});
+        context_.events.push(pending_.link, LinkDown{pending_.link, reason, dismissed_});
     }
-    call_.on_ended({std::move(reason), link_.peer_key(), accepted_,
-                    link_.failure().has_value() && link_.failure()->reached_self,
-                    heard_ && description_.sealed && !description_.is_slow()});
+    pending_.on_ended({std::move(reason), link_.peer_key(), accepted_,
+                       link_.failure().has_value() && link_.failure()->reached_self,
+                       heard_ && description_.sealed && !description_.is_slow()});
 }
 
 void Connection::dismiss(std::string reason) {
@@ -118,12 +118,12 @@ void Connection::set_terms(const LinkTerms& terms) {
     description_.cost = terms.cost;
     description_.rate = terms.rate;
     if (is_up()) {
-        context_.events.push(call_.link, terms);
+        context_.events.push(pending_.link, terms);
     }
 }
 
 void Connection::restrict_to(const std::vector<PublicKey>& keys) {
-    if (call_.origin->is_restricted && !keys.empty() && std::ranges::count(keys, description_.key) == 0) {
+    if (pending_.origin->is_restricted && !keys.empty() && std::ranges::count(keys, description_.key) == 0) {
         dismiss("allowed_keys has changed, and does not name it");
     }
 }
@@ -174,16 +174,18 @@ bool Connection::deliver_frames(Instant now) {
 
 bool Connection::deliver(const Frame& frame, Instant now) {
     if (is_for_worker(frame.type)) {
-        return rings_.offer({static_cast<std::uint16_t>(frame.type), port_, call_.link}, frame.body, now);
+        return rings_.offer({static_cast<std::uint16_t>(frame.type), port_, pending_.link}, frame.body, now);
     }
     const bool is_costly = costs_a_signature(frame.type);
     if (is_costly && !signed_frames_.allow(now)) {
         return false;
     }
-    if (context_.events.offer(call_.link, frame.type, frame.body)) {
+    if (context_.events.offer(pending_.link, frame.type, frame.body)) {
         return true;
     }
-    is_costly ? signed_frames_.refund() : void();
+    if (is_costly) {
+        signed_frames_.refund();
+    }
     context_.count(StreamCounter::dropped_flood, is_droppable(frame.type) ? 1 : 0);
     return is_droppable(frame.type);
 }
@@ -195,9 +197,9 @@ void Connection::announce(Instant now) {
     description_.priority = link_.priority();
     description_.sealed = link_.is_sealed();
     LinkUp event = description_;
-    event.psk = psk_of(call_.origin->peer.uri.password);
+    event.psk = psk_of(pending_.origin->peer.uri.password);
     context_.count(StreamCounter::links_opened);
-    context_.events.push(call_.link, std::move(event));
+    context_.events.push(pending_.link, std::move(event));
 }
 
 void Connection::send(FrameType type, ByteView body, Instant now) {
@@ -289,10 +291,10 @@ void Connection::sample(Instant now) {
 }
 
 LinkStatus Connection::status(Instant now) const {
-    return {.link = call_.link,
+    return {.link = pending_.link,
             .key = description_.key,
             .uri = description_.uri,
-            .interface = call_.origin->peer.interface,
+            .interface = pending_.origin->peer.interface,
             .inbound = description_.inbound,
             .up = true,
             .sealed = description_.sealed,

@@ -10,11 +10,11 @@ namespace xylem {
 // A connected socket, or else a Reticulum link.
 struct Medium {
     Descriptor socket;
-    std::shared_ptr<Conduit> conduit;
+    std::shared_ptr<Pipe> pipe;
 };
 
 // A medium on its way to a stream thread.
-struct Call {
+struct PendingConnection {
     LinkId link = 0;
     Medium medium;
     std::shared_ptr<const Origin> origin;
@@ -27,7 +27,8 @@ struct Call {
 // Drives one Link over one Carrier, on a stream thread. After on_ended it does nothing more.
 class Connection {
 public:
-    Connection(StreamContext& context, EventLoop& loop, WorkerRings& rings, std::uint8_t worker, Call call);
+    Connection(StreamContext& context, EventLoop& loop, WorkerRings& rings, std::uint8_t worker,
+               PendingConnection pending);
 
     void open();
     void accept(TreePort port);
@@ -64,7 +65,7 @@ private:
 
     StreamContext& context_;
     WorkerRings& rings_;
-    Call call_;
+    PendingConnection pending_;
     LinkUp description_;
     Link link_;
     Backlog backlog_;

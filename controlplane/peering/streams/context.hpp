@@ -6,7 +6,7 @@
 #include "common/plane_setup.hpp"
 #include "controlplane/peering/streams/event_queue.hpp"
 #include "controlplane/peering/streams/status.hpp"
-#include "drivers/io/conduit.hpp"
+#include "drivers/io/pipe.hpp"
 #include "drivers/stream/peer_uri.hpp"
 #include "drivers/stream/tls.hpp"
 
@@ -28,7 +28,7 @@ struct StreamContext {
     SystemRandom random;
     TlsContext tls;
     EventQueue events;
-    std::function<void(const PeerUri&, std::shared_ptr<Conduit>)> dial_reticulum;
+    std::function<void(const PeerUri&, std::shared_ptr<Pipe>)> dial_reticulum;
     std::array<std::atomic<std::uint64_t>, stream_counter_names.size()> counters{};
 };
 

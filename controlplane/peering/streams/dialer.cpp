@@ -2,21 +2,21 @@
 
 namespace xylem {
 
-Dialer::Dialer(Switchboard& board, const PeerConfig& peer, Persistence persistence)
-    : board_(board),
+Dialer::Dialer(ConnectionManager& manager, const PeerConfig& peer, Persistence persistence)
+    : manager_(manager),
       origin_(std::make_shared<Origin>(Origin{peer, false, peer.uri.pinned_keys})),
       persistence_(persistence),
       backoff_(peer.uri.max_backoff),
-      timer_(board.loop, [this] { dial(); }) {
+      timer_(manager.loop, [this] { dial(); }) {
     dial();
 }
 
 Dialer::~Dialer() {
-    board_.hang_up(link_, "the peer was removed", &Connection::dismiss);
+    manager_.disconnect(link_, "the peer was removed", &Connection::dismiss);
 }
 
 void Dialer::redial() {
-    board_.hang_up(std::exchange(link_, 0), "the operator asked for a redial");
+    manager_.disconnect(std::exchange(link_, 0), "the operator asked for a redial");
     up_since_ = never;
     backoff_.reset();
     timer_.set(never);
@@ -33,7 +33,7 @@ void Dialer::set_terms(const PeerConfig& changed) {
     if (was_dialling) {
         dial();
     } else if (link_ != 0) {
-        board_.thread_of(link_).with_link(
+        manager_.thread_of(link_).with_link(
             link_, [terms = LinkTerms{link_, changed.cost, changed.rate}](Connection& connection) {
                 connection.set_terms(terms);
             });
@@ -42,11 +42,11 @@ void Dialer::set_terms(const PeerConfig& changed) {
 
 void Dialer::dial() {
     if (peer().uri.scheme == Scheme::rns) {
-        const auto conduit = std::make_shared<Conduit>();
-        board_.context.dial_reticulum(peer().uri, conduit);
-        return connect({.conduit = conduit});
+        const auto pipe = std::make_shared<Pipe>();
+        manager_.context.dial_reticulum(peer().uri, pipe);
+        return connect({.pipe = pipe});
     }
-    connector_.emplace(board_.loop, origin_->peer,
+    connector_.emplace(manager_.loop, origin_->peer,
                        [this](Connector::Result socket) { handle_socket(std::move(socket)); });
 }
 
@@ -59,15 +59,15 @@ void Dialer::handle_socket(Connector::Result socket) {
 }
 
 void Dialer::connect(Medium medium) {
-    link_ = board_.connect(std::move(medium), origin_, peer().uri.display,
-                           {[this](LinkId, const PublicKey&) { up_since_ = Clock::now(); },
-                            [this](LinkId, const Ending& ending) { handle_ending(ending); }});
+    link_ = manager_.connect(std::move(medium), origin_, peer().uri.display,
+                             {[this](LinkId, const PublicKey&) { up_since_ = Clock::now(); },
+                              [this](LinkId, const Ending& ending) { handle_ending(ending); }});
 }
 
 void Dialer::handle_ending(const Ending& ending) {
     ended_at_ = Clock::now();
     if (!ending.accepted) {
-        board_.context.count(StreamCounter::dials_failed);
+        manager_.context.count(StreamCounter::dials_failed);
         const bool is_news = persistence_ == Persistence::forever && ending.reason != last_.reason;
         log(is_news ? LogLevel::warning : LogLevel::debug, "no peering with {}: {}", peer().uri.display,
             ending.reason);
@@ -75,7 +75,7 @@ void Dialer::handle_ending(const Ending& ending) {
     if (persistence_ == Persistence::forever && !ending.reached_self) {
         const Duration lasted = is_up() ? ended_at_ - up_since_ : 0s;
         const auto prompt = ending.was_welcome ? backoff_.prompt(ended_at_) : std::nullopt;
-        timer_.set(ended_at_ + (prompt ? *prompt : backoff_.next(lasted, board_.context.random.number())));
+        timer_.set(ended_at_ + (prompt ? *prompt : backoff_.next(lasted, manager_.context.random.number())));
     }
     last_ = ending;
     link_ = 0;

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "controlplane/peering/streams/backoff.hpp"
-#include "controlplane/peering/streams/switchboard.hpp"
+#include "controlplane/peering/streams/connection_manager.hpp"
 #include "drivers/stream/connector.hpp"
 
 namespace xylem {
@@ -11,7 +11,7 @@ class Dialer {
 public:
     enum class Persistence : std::uint8_t { once, forever };
 
-    Dialer(Switchboard& board, const PeerConfig& peer, Persistence persistence);
+    Dialer(ConnectionManager& manager, const PeerConfig& peer, Persistence persistence);
     Dialer(const Dialer&) = delete;
     Dialer& operator=(const Dialer&) = delete;
     ~Dialer();
@@ -34,7 +34,7 @@ private:
     void connect(Medium medium);
     void handle_ending(const Ending& ending);
 
-    Switchboard& board_;
+    ConnectionManager& manager_;
     std::shared_ptr<const Origin> origin_;
     Persistence persistence_;
     Backoff backoff_;

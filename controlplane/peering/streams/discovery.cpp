@@ -27,8 +27,9 @@ void report(int error, int& last, const std::string& interface) {
 
 }  // namespace
 
-Discovery::Discovery(Switchboard& board, Reception& reception, const std::vector<MulticastConfig>& configs)
-    : board_(board), reception_(reception), timer_(board.loop, [this] { scan(); }) {
+Discovery::Discovery(ConnectionManager& manager, Listener& listener,
+                     const std::vector<MulticastConfig>& configs)
+    : manager_(manager), listener_(listener), timer_(manager.loop, [this] { scan(); }) {
     for (const MulticastConfig& config : configs) {
         rules_.emplace_back(std::regex(config.regex), config);
     }
@@ -49,8 +50,8 @@ void Discovery::scan() {
         }
         if (lan.listener && now >= lan.beacon_due &&
             send_beacon(lan.sender, lan.local.index,
-                        encode_beacon({board_.context.identity.key(), lan.port}, lan.config->password))) {
-            board_.context.count(StreamCounter::beacons_sent);
+                        encode_beacon({manager_.context.identity.key(), lan.port}, lan.config->password))) {
+            manager_.context.count(StreamCounter::beacons_sent);
             lan.beacon_gap = std::min(lan.beacon_gap + 1s, longest_beacon_gap);
             lan.beacon_due = now + lan.beacon_gap;
         }
@@ -84,8 +85,8 @@ void Discovery::start_beacons(Lan& lan) {
     lan.port = local_endpoint(listener->get()).value_or(Endpoint{}).port;
     // The interface's password stands in for the allowed keys, as it does between stock nodes.
     lan.listener =
-        reception_.listen(std::move(*listener),
-                          {tls_peer(lan.local.address, lan.port, lan.local.interface, *lan.config), true});
+        listener_.listen(std::move(*listener),
+                         {tls_peer(lan.local.address, lan.port, lan.local.interface, *lan.config), true});
 }
 
 void Discovery::start_hearing(Lan& lan) {
@@ -93,7 +94,7 @@ void Discovery::start_hearing(Lan& lan) {
     if (!receiver) {
         return report(receiver.error(), lan.error, lan.local.interface);
     }
-    lan.receiver.emplace(board_.loop, std::move(*receiver)).await_readable([this, &lan] { hear(lan); });
+    lan.receiver.emplace(manager_.loop, std::move(*receiver)).await_readable([this, &lan] { hear(lan); });
 }
 
 void Discovery::hear(Lan& lan) {
@@ -104,7 +105,7 @@ void Discovery::hear(Lan& lan) {
     if (const auto received = receive_beacon(lan.receiver->fd(), buffer)) {
         const auto beacon = decode_beacon(received->bytes, lan.config->password);
         if (!beacon || !received->from.address.is_link_local() || !dial(lan, received->from, *beacon)) {
-            board_.context.count(StreamCounter::beacons_ignored);
+            manager_.context.count(StreamCounter::beacons_ignored);
         }
     }
     lan.receiver->await_readable([this, &lan] { hear(lan); });
@@ -115,14 +116,14 @@ bool Discovery::dial(const Lan& lan, const Endpoint& from, const Beacon& beacon)
     PeerConfig peer = tls_peer(from.address, beacon.port, lan.local.interface, *lan.config);
     peer.uri.pinned_keys = {beacon.key};
     dials_.remove_if([](const Dialer& dialer) { return dialer.is_waiting(); });
-    if (beacon.key == board_.context.identity.key() || board_.has_link(beacon.key, peer.interface) ||
+    if (beacon.key == manager_.context.identity.key() || manager_.has_link(beacon.key, peer.interface) ||
         std::ranges::any_of(dials_, [&](const Dialer& dialer) { return dialer.peer().uri == peer.uri; })) {
         return true;
     }
     if (dials_.size() == max_dials || !pace_.allow(Clock::now())) {
         return false;
     }
-    dials_.emplace_back(board_, peer, Dialer::Persistence::once);
+    dials_.emplace_back(manager_, peer, Dialer::Persistence::once);
     return true;
 }
 

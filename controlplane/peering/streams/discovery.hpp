@@ -4,7 +4,7 @@
 
 #include "controlplane/peering/link/hello.hpp"
 #include "controlplane/peering/streams/dialer.hpp"
-#include "controlplane/peering/streams/reception.hpp"
+#include "controlplane/peering/streams/listener.hpp"
 #include "drivers/stream/multicast.hpp"
 
 namespace xylem {
@@ -14,7 +14,7 @@ class Discovery {
 public:
     static constexpr std::size_t max_dials = 256;
 
-    Discovery(Switchboard& board, Reception& reception, const std::vector<MulticastConfig>& configs);
+    Discovery(ConnectionManager& manager, Listener& listener, const std::vector<MulticastConfig>& configs);
 
     [[nodiscard]] std::vector<MulticastStatus> status() const;
 
@@ -38,8 +38,8 @@ private:
     void hear(Lan& lan);
     bool dial(const Lan& lan, const Endpoint& from, const Beacon& beacon);
 
-    Switchboard& board_;
-    Reception& reception_;
+    ConnectionManager& manager_;
+    Listener& listener_;
     std::vector<std::pair<std::regex, MulticastConfig>> rules_;
     std::list<Lan> lans_;
     std::list<Dialer> dials_;

@@ -49,7 +49,9 @@ public:
         --links_;
         Source& known = sources_[source];
         --known.links;
-        was_brief ? known.pace.charge(now) : void();
+        if (was_brief) {
+            known.pace.charge(now);
+        }
     }
 
 private:

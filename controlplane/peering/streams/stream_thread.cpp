@@ -15,15 +15,15 @@ StreamThread::StreamThread(StreamContext& context, WorkerArea& area, std::uint8_
     loop_.start(fmt::format("stream-{}", worker));
 }
 
-void StreamThread::adopt(Call call) {
+void StreamThread::adopt(PendingConnection pending) {
     // A connection ends inside its own callbacks, so it is destroyed on a later turn.
-    call.on_ended = [this, link = call.link, tell = std::move(call.on_ended)](const Ending& ending) {
+    pending.on_ended = [this, link = pending.link, tell = std::move(pending.on_ended)](const Ending& ending) {
         loop_.post([this, link, tell, ending] {
             connections_.erase(link);
             tell(ending);
         });
     };
-    loop_.post([this, held = std::make_shared<Call>(std::move(call))] {
+    loop_.post([this, held = std::make_shared<PendingConnection>(std::move(pending))] {
         const LinkId link = held->link;
         const auto on_ended = held->on_ended;
         try {

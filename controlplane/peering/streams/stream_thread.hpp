@@ -14,7 +14,7 @@ public:
 
     void stop() { loop_.stop(); }
 
-    void adopt(Call call);
+    void adopt(PendingConnection pending);
     // Does nothing if the link has gone.
     void with_link(LinkId link, std::function<void(Connection&)> action);
     void with_each_link(std::function<void(Connection&)> action);

@@ -17,27 +17,27 @@ struct Streams::Parts {
     Parts(const Identity& identity, const PlaneSetup& setup, SharedMemory& memory, StreamsConfig config,
           std::function<void()> wake)
         : context(identity, setup, std::move(wake)),
-          board(context, memory),
-          reception(board),
-          discovery(board, reception, config.multicast) {
+          manager(context, memory),
+          listener(manager),
+          discovery(manager, listener, config.multicast) {
         context.dial_reticulum = config.dial_reticulum;
-        reception.allow_only(config.allowed_keys);
-        for (StreamListener& listener : config.listeners) {
-            Origin origin{.peer = {listener.uri}, .inbound = true, .is_restricted = true};
-            if (listener.uri.scheme == Scheme::rns) {
+        listener.allow_only(config.allowed_keys);
+        for (StreamListener& each : config.listeners) {
+            Origin origin{.peer = {each.uri}, .inbound = true, .is_restricted = true};
+            if (each.uri.scheme == Scheme::rns) {
                 reticulum_origin = std::move(origin);
             } else {
-                listeners.push_back(reception.listen(std::move(listener.socket), std::move(origin)));
+                acceptors.push_back(listener.listen(std::move(each.socket), std::move(origin)));
             }
         }
         for (const PeerConfig& peer : config.peers) {
-            dialers.emplace_back(board, peer, Dialer::Persistence::forever);
+            dialers.emplace_back(manager, peer, Dialer::Persistence::forever);
         }
-        board.loop.start("switchboard");
+        manager.loop.start("connections");
     }
     Parts(const Parts&) = delete;
     Parts& operator=(const Parts&) = delete;
-    ~Parts() { board.stop(); }
+    ~Parts() { manager.stop(); }
 
     std::list<Dialer>::iterator find(const PeerConfig& peer) {
         return std::ranges::find_if(
@@ -58,19 +58,21 @@ struct Streams::Parts {
                 return false;  // It was added by a command.
             }
             const bool stays = entry->second != nullptr && entry->second->uri == dialer.peer().uri;
-            stays ? dialer.set_terms(*std::exchange(entry->second, nullptr)) : void();
+            if (stays) {
+                dialer.set_terms(*std::exchange(entry->second, nullptr));
+            }
             return !stays;
         });
         for (const PeerConfig& peer : after) {
             if (wanted[name_of(peer)] != nullptr) {
-                dialers.emplace_back(board, peer, Dialer::Persistence::forever);
+                dialers.emplace_back(manager, peer, Dialer::Persistence::forever);
             }
         }
     }
 
     Outcome with_peer(const PeerConfig& peer,
                       const std::function<void(std::list<Dialer>::iterator)>& action) {
-        return board.loop.ask([&]() -> Outcome {
+        return manager.loop.ask([&]() -> Outcome {
             const auto dialer = find(peer);
             if (dialer == dialers.end()) {
                 return tl::make_unexpected(peer.uri.display + " is not a configured peer; see xylem peers");
@@ -81,10 +83,10 @@ struct Streams::Parts {
     }
 
     StreamContext context;
-    Switchboard board;
-    Reception reception;
+    ConnectionManager manager;
+    Listener listener;
     Discovery discovery;
-    std::vector<std::unique_ptr<Acceptor>> listeners;
+    std::vector<std::unique_ptr<Acceptor>> acceptors;
     Origin reticulum_origin;
     std::list<Dialer> dialers;
 };
@@ -100,17 +102,17 @@ std::vector<StreamEvent> Streams::take_events() {
 }
 
 void Streams::accept(LinkId link, TreePort port) {
-    parts_->board.thread_of(link).with_link(link,
-                                            [port](Connection& connection) { connection.accept(port); });
+    parts_->manager.thread_of(link).with_link(link,
+                                              [port](Connection& connection) { connection.accept(port); });
 }
 
 void Streams::close(LinkId link, std::string reason) {
-    parts_->board.thread_of(link).with_link(
+    parts_->manager.thread_of(link).with_link(
         link, [reason = std::move(reason)](Connection& connection) { connection.end(reason); });
 }
 
 void Streams::send(LinkId link, FrameType type, Bytes body) {
-    parts_->board.thread_of(link).with_link(link, [type, body = std::move(body)](Connection& connection) {
+    parts_->manager.thread_of(link).with_link(link, [type, body = std::move(body)](Connection& connection) {
         const Instant now = Clock::now();
         connection.send(type, body, now);
         connection.flush(now);
@@ -118,15 +120,14 @@ void Streams::send(LinkId link, FrameType type, Bytes body) {
 }
 
 void Streams::rekey() {
-    for (const auto& thread : parts_->board.threads()) {
+    for (const auto& thread : parts_->manager.threads()) {
         thread->with_each_link(&Connection::rekey);
     }
 }
 
-void Streams::admit(std::shared_ptr<Conduit> conduit) {
-    parts_->board.loop.post([this, conduit = std::move(conduit)] {
-        parts_->reception.admit({.conduit = conduit}, parts_->reticulum_origin);
-    });
+void Streams::admit(std::shared_ptr<Pipe> pipe) {
+    parts_->manager.loop.post(
+        [this, pipe = std::move(pipe)] { parts_->listener.admit({.pipe = pipe}, parts_->reticulum_origin); });
 }
 
 Streams::Outcome Streams::add_peer(const PeerConfig& peer) {
@@ -137,28 +138,28 @@ Streams::Outcome Streams::add_peer(const PeerConfig& peer) {
     if (peer.uri.scheme == Scheme::quic) {
         return tl::make_unexpected("xylem does not speak QUIC; use the peer's tls:// or tcp:// address");
     }
-    return parts_->board.loop.ask([&]() -> Outcome {
+    return parts_->manager.loop.ask([&]() -> Outcome {
         if (parts_->find(peer) != parts_->dialers.end()) {
             return tl::make_unexpected(peer.uri.display + " is a configured peer already");
         }
-        parts_->dialers.emplace_back(parts_->board, peer, Dialer::Persistence::forever);
+        parts_->dialers.emplace_back(parts_->manager, peer, Dialer::Persistence::forever);
         return {};
     });
 }
 
 void Streams::change_peers(const std::vector<PeerConfig>& before, const std::vector<PeerConfig>& after) {
-    parts_->board.loop.ask([&] { parts_->change_peers(before, after); });
+    parts_->manager.loop.ask([&] { parts_->change_peers(before, after); });
 }
 
 void Streams::allow_only(const std::vector<PublicKey>& keys) {
-    parts_->board.loop.ask([&] { parts_->reception.allow_only(keys); });
-    for (const auto& thread : parts_->board.threads()) {
+    parts_->manager.loop.ask([&] { parts_->listener.allow_only(keys); });
+    for (const auto& thread : parts_->manager.threads()) {
         thread->with_each_link([keys](Connection& connection) { connection.restrict_to(keys); });
     }
 }
 
 void Streams::use_reticulum(DialReticulum dial) {
-    parts_->board.loop.ask([&] { parts_->context.dial_reticulum = std::move(dial); });
+    parts_->manager.loop.ask([&] { parts_->context.dial_reticulum = std::move(dial); });
 }
 
 Streams::Outcome Streams::remove_peer(const PeerConfig& peer) {
@@ -170,7 +171,7 @@ Streams::Outcome Streams::redial_peer(const PeerConfig& peer) {
 }
 
 void Streams::redial_all() {
-    parts_->board.loop.post([this] {
+    parts_->manager.loop.post([this] {
         for (Dialer& dialer : parts_->dialers) {
             if (!dialer.is_up()) {
                 dialer.redial();
@@ -181,12 +182,12 @@ void Streams::redial_all() {
 
 std::vector<LinkStatus> Streams::status() const {
     std::map<LinkId, LinkStatus> live;
-    for (const auto& thread : parts_->board.threads()) {
+    for (const auto& thread : parts_->manager.threads()) {
         for (LinkStatus& row : thread->status()) {
             live.emplace(row.link, std::move(row));
         }
     }
-    return parts_->board.loop.ask([&] {
+    return parts_->manager.loop.ask([&] {
         std::vector<LinkStatus> rows;
         for (const Dialer& dialer : parts_->dialers) {
             auto row = live.extract(dialer.link());
@@ -196,13 +197,13 @@ std::vector<LinkStatus> Streams::status() const {
         for (auto& [link, row] : live) {
             rows.push_back(std::move(row));
         }
-        std::ranges::move(parts_->reception.refusals(), std::back_inserter(rows));
+        std::ranges::move(parts_->listener.refusals(), std::back_inserter(rows));
         return rows;
     });
 }
 
 std::vector<MulticastStatus> Streams::multicast_status() const {
-    return parts_->board.loop.ask([this] { return parts_->discovery.status(); });
+    return parts_->manager.loop.ask([this] { return parts_->discovery.status(); });
 }
 
 StreamCounters Streams::counters() const {

@@ -8,7 +8,7 @@
 #include "common/plane_setup.hpp"
 #include "controlplane/peering/streams/events.hpp"
 #include "controlplane/peering/streams/status.hpp"
-#include "drivers/io/conduit.hpp"
+#include "drivers/io/pipe.hpp"
 #include "drivers/stream/peer_uri.hpp"
 
 namespace xylem {
@@ -21,7 +21,7 @@ struct StreamListener {
 };
 
 // Runs on any thread.
-using DialReticulum = std::function<void(const PeerUri&, std::shared_ptr<Conduit>)>;
+using DialReticulum = std::function<void(const PeerUri&, std::shared_ptr<Pipe>)>;
 
 struct StreamsConfig {
     std::vector<StreamListener> listeners;
@@ -56,7 +56,7 @@ public:
     void rekey();
 
     // A link that has come to the rns:// listener.
-    void admit(std::shared_ptr<Conduit> conduit);
+    void admit(std::shared_ptr<Pipe> pipe);
 
     // A configured peer is named by its URI's identity and its interface.
     Outcome add_peer(const PeerConfig& peer);

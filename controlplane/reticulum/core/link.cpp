@@ -88,7 +88,10 @@ void Link::receive(const Packet& packet, const Digest& hash, const Interface& fr
     const Context context = packet.context;
     if (packet.type == PacketType::proof || context == Context::keepalive || context == Context::part ||
         context == Context::cache_request) {
-        return is_open_ ? take_clear(packet) : void();
+        if (is_open_) {
+            take_clear(packet);
+        }
+        return;
     }
     if (std::ranges::count(own_packets_, load_native<std::uint64_t>(hash.data())) != 0) {
         return transport_.counters.count(Drop::duplicate);

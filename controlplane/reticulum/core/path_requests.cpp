@@ -84,7 +84,9 @@ void Transport::search(const Hash& destination, ByteView tag_and_stamp, Interfac
         has_asked = true;
     };
     for (const InterfaceId client : local_clients_) {
-        client != from.id && !is_joining ? ask(interfaces_.at(client)) : void();
+        if (client != from.id && !is_joining) {
+            ask(interfaces_.at(client));
+        }
     }
     if (is_local || (setup.forwards && searches(*from.config) && !search.has_left)) {
         for (auto& [each, on] : interfaces_) {

@@ -19,10 +19,10 @@ InterfaceId Stack::add_interface(const InterfaceSetup& setup) {
             announce(hash, own, Context::none, &interface);
         }
     }
-    for (Errand& errand : errands_) {
-        if (!errand.packet && interface.is_lasting && errand.requests_left < attempts) {
-            errand.due = transport.now;
-            ++errand.requests_left;
+    for (Wait& wait : waits_) {
+        if (!wait.packet && interface.is_lasting && wait.requests_left < attempts) {
+            wait.due = transport.now;
+            ++wait.requests_left;
         }
     }
     return interface.id;
@@ -62,7 +62,9 @@ void Stack::stamp(const Hash& hash, Own& own) {
         own.stamp = found;
         own.announced_at = Instant::min();
         start_announcing();
-        own.on_stamped ? own.on_stamped(hash, found) : void();
+        if (own.on_stamped) {
+            own.on_stamped(hash, found);
+        }
     };
     if (stamper == nullptr ||
         !stamper->order({material, stamper->costs.announce, transport.setup.random}, done)) {
@@ -82,7 +84,9 @@ void Stack::announce(const Hash& hash, Own& own, Context context, Interface* onl
         }
         own.last_timebase = std::max<std::uint64_t>(
             own.last_timebase + 1, std::max<std::int64_t>(transport.wall.time_since_epoch() / 1s, 0));
-        own.on_dated ? own.on_dated(hash, own.last_timebase) : void();
+        if (own.on_dated) {
+            own.on_dated(hash, own.last_timebase);
+        }
         Blob blob{};
         store_be<std::uint64_t>(&blob[2], own.last_timebase);
         random.fill(ByteSpan(blob).first(5));
@@ -151,59 +155,58 @@ void Stack::broadcast(const Destination& destination, ByteView plain) {
 }
 
 void Stack::send(const Hash& destination, ByteView plain, std::function<void(bool)> done) {
-    Errand& errand =
-        errands_.emplace_back(Errand{destination, Digest(), 0, transport.now, false, std::move(done)});
+    Wait& wait = waits_.emplace_back(Wait{destination, Digest(), 0, transport.now, false, std::move(done)});
     const Path* path = transport.paths.find(destination);
     if (const auto payload = path != nullptr ? path->announce().identity.encrypt(
                                                    plain, path->announce().ratchet, transport.setup.random)
                                              : std::nullopt) {
         const Packet packet{PacketType::data, Target::single, destination, Context::none, *payload};
-        errand.packet = packet.hash();
-        errand.due += transport.first_hop_time(destination) + time_per_hop * path->hops;
+        wait.packet = packet.hash();
+        wait.due += transport.first_hop_time(destination) + time_per_hop * path->hops;
         transport.send(packet);
     }
 }
 
 void Stack::take_proof(const Packet& proof) {
-    for (Errand& errand : errands_) {
-        const Path* path = transport.paths.find(errand.destination);
-        if (errand.packet && truncated(*errand.packet) == proof.destination && path != nullptr &&
+    for (Wait& wait : waits_) {
+        const Path* path = transport.paths.find(wait.destination);
+        if (wait.packet && truncated(*wait.packet) == proof.destination && path != nullptr &&
             proof.payload.size() >= sizeof(Signature) &&
-            path->announce().identity.has_signed(*errand.packet, proof.payload.last(sizeof(Signature)))) {
-            errand.succeeded = true;
-            errand.due = transport.now;
+            path->announce().identity.has_signed(*wait.packet, proof.payload.last(sizeof(Signature)))) {
+            wait.succeeded = true;
+            wait.due = transport.now;
         }
     }
 }
 
 void Stack::find_path(const Hash& destination, std::function<void(bool)> done) {
-    errands_.push_back({destination,
-                        {},
-                        attempts,
-                        transport.now,
-                        transport.paths.find(destination) != nullptr,
-                        std::move(done)});
+    waits_.push_back({destination,
+                      {},
+                      attempts,
+                      transport.now,
+                      transport.paths.find(destination) != nullptr,
+                      std::move(done)});
 }
 
 void Stack::path_found(const Hash& destination) {
-    for (Errand& errand : errands_) {
-        if (!errand.packet && errand.destination == destination) {
-            errand.succeeded = true;
-            errand.due = transport.now;
+    for (Wait& wait : waits_) {
+        if (!wait.packet && wait.destination == destination) {
+            wait.succeeded = true;
+            wait.due = transport.now;
         }
     }
 }
 
-void Stack::tend_errands() {
-    for (auto errand = errands_.begin(); errand != errands_.end();) {
-        if (transport.now < errand->due) {
-            ++errand;
-        } else if (!errand->succeeded && errand->requests_left-- > 0) {
-            transport.request_path(errand->destination);
-            errand->due = transport.now + transport.path_request_time() / (errand->requests_left + 1);
+void Stack::check_waits() {
+    for (auto wait = waits_.begin(); wait != waits_.end();) {
+        if (transport.now < wait->due) {
+            ++wait;
+        } else if (!wait->succeeded && wait->requests_left-- > 0) {
+            transport.request_path(wait->destination);
+            wait->due = transport.now + transport.path_request_time() / (wait->requests_left + 1);
         } else {
-            errand->done(errand->succeeded);
-            errand = errands_.erase(errand);
+            wait->done(wait->succeeded);
+            wait = waits_.erase(wait);
         }
     }
 }
@@ -304,7 +307,7 @@ void Stack::settle() {
             announce(hash, own, Context::none, nullptr);
         }
     }
-    tend_errands();
+    check_waits();
     while (const auto id = link_deadlines_.take_due(transport.now)) {
         tend_link(*id);
     }
@@ -315,8 +318,8 @@ Instant Stack::next_deadline() const noexcept {
     for (const auto& [hash, own] : own_) {
         next = std::min(next, own.announce_at);
     }
-    for (const Errand& errand : errands_) {
-        next = std::min(next, errand.due);
+    for (const Wait& wait : waits_) {
+        next = std::min(next, wait.due);
     }
     return next;
 }

@@ -71,7 +71,7 @@ private:
         Hash destination{};
         int attempts_left = 0;
     };
-    struct Errand {  // A wait for a path or for a proof.
+    struct Wait {  // A wait for a path or for a proof.
         Hash destination{};
         std::optional<Digest> packet;
         int requests_left = 0;
@@ -95,13 +95,13 @@ private:
     void open_link(const Hash& destination, const KeyPair& secrets, std::unique_ptr<LinkUser> user,
                    int attempts_left);
     void tend_link(const Hash& id);
-    void tend_errands();
+    void check_waits();
 
     std::map<Hash, Own> own_;
     std::map<Hash, OpenLink> links_;
     std::deque<Hash> accepted_;
     Deadlines<Hash> link_deadlines_;
-    std::list<Errand> errands_;
+    std::list<Wait> waits_;
     RateLimit costly_requests_{2ms, 256};  // Link requests and packets to decrypt.
 };
 

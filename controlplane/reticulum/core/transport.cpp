@@ -159,7 +159,9 @@ void Transport::take_broadcast(const Packet& packet, Interface& from) {
     copy.hops = 0;
     if (from.is_local_client()) {
         for (auto& [each, interface] : interfaces_) {
-            each != from.id ? send(copy, interface) : void();
+            if (each != from.id) {
+                send(copy, interface);
+            }
         }
     } else {
         for (const InterfaceId client : local_clients_) {

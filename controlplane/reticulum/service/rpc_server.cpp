@@ -4,9 +4,9 @@
 
 namespace xylem::rns {
 
-RpcServer::Caller::Caller(RpcServer& server, Descriptor connection)
+RpcServer::Client::Client(RpcServer& server, Descriptor connection)
     : socket(server.loop_, std::move(connection)),
-      timer(server.loop_, [this, &server] { server.hang_up(*this); }),
+      timer(server.loop_, [this, &server] { server.disconnect(*this); }),
       exchange(server.key_, server.random_, server.answer_) {
     timer.set(Clock::now() + time_limit);
 }
@@ -18,38 +18,38 @@ RpcServer::RpcServer(EventLoop& loop, Descriptor listener, Bytes key, std::funct
       acceptor_(
           loop, std::move(listener),
           [this](Descriptor connection) {
-              if (callers_.size() == max_callers) {
-                  callers_.pop_front();
+              if (clients_.size() == max_clients) {
+                  clients_.pop_front();
               }
-              serve(callers_.emplace_back(*this, std::move(connection)));
+              serve(clients_.emplace_back(*this, std::move(connection)));
               return 0s;
           },
           [](int) {}) {}
 
-void RpcServer::hang_up(const Caller& caller) {
-    callers_.remove_if([&](const Caller& each) { return &each == &caller; });
+void RpcServer::disconnect(const Client& client) {
+    clients_.remove_if([&](const Client& each) { return &each == &client; });
 }
 
-void RpcServer::serve(Caller& caller) {
+void RpcServer::serve(Client& client) {
     std::array<std::uint8_t, 4096> bytes{};
-    const ssize_t size = recv(caller.socket.fd(), bytes.data(), bytes.size(), 0);
+    const ssize_t size = recv(client.socket.fd(), bytes.data(), bytes.size(), 0);
     if (size == 0 || (size < 0 && errno != EAGAIN)) {
-        return hang_up(caller);
+        return disconnect(client);
     }
-    caller.exchange.receive(ByteView(bytes).first(std::max<ssize_t>(size, 0)));
-    append(caller.output, caller.exchange.take_output());
-    const ByteView unsent = ByteView(caller.output).subspan(caller.written);
-    const ssize_t sent = send(caller.socket.fd(), unsent.data(), unsent.size(), MSG_NOSIGNAL);
+    client.exchange.receive(ByteView(bytes).first(std::max<ssize_t>(size, 0)));
+    append(client.output, client.exchange.take_output());
+    const ByteView unsent = ByteView(client.output).subspan(client.written);
+    const ssize_t sent = send(client.socket.fd(), unsent.data(), unsent.size(), MSG_NOSIGNAL);
     if (sent < 0 && errno != EAGAIN) {
-        return hang_up(caller);
+        return disconnect(client);
     }
-    caller.written += std::max<ssize_t>(sent, 0);
-    if (caller.written < caller.output.size()) {
-        caller.socket.await_writable([this, &caller] { serve(caller); });
-    } else if (caller.exchange.has_ended()) {
-        hang_up(caller);
+    client.written += std::max<ssize_t>(sent, 0);
+    if (client.written < client.output.size()) {
+        client.socket.await_writable([this, &client] { serve(client); });
+    } else if (client.exchange.has_ended()) {
+        disconnect(client);
     } else {
-        caller.socket.await_readable([this, &caller] { serve(caller); });
+        client.socket.await_readable([this, &client] { serve(client); });
     }
 }
 

@@ -10,14 +10,14 @@ namespace xylem::rns {
 // The socket on which programs behind the shared instance make their calls.
 class RpcServer {
 public:
-    static constexpr std::size_t max_callers = 32;  // One more closes the oldest.
+    static constexpr std::size_t max_clients = 32;  // One more closes the oldest.
     static constexpr Duration time_limit = 30s;
 
     RpcServer(EventLoop& loop, Descriptor listener, Bytes key, std::function<Bytes(ByteView)> answer);
 
 private:
-    struct Caller {
-        Caller(RpcServer& server, Descriptor connection);
+    struct Client {
+        Client(RpcServer& server, Descriptor connection);
 
         Watch socket;
         Timer timer;
@@ -26,14 +26,14 @@ private:
         std::size_t written = 0;
     };
 
-    void serve(Caller& caller);
-    void hang_up(const Caller& caller);
+    void serve(Client& client);
+    void disconnect(const Client& client);
 
     EventLoop& loop_;
     Bytes key_;
     std::function<Bytes(ByteView)> answer_;
     SystemRandom random_;
-    std::list<Caller> callers_;
+    std::list<Client> clients_;
     Acceptor acceptor_;
 };
 

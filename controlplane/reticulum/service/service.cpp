@@ -8,9 +8,9 @@
 #include "common/address.hpp"
 #include "common/failure.hpp"
 #include "common/log.hpp"
-#include "controlplane/reticulum/service/keepsakes.hpp"
 #include "controlplane/reticulum/service/mesh_driver.hpp"
 #include "controlplane/reticulum/service/rpc_server.hpp"
+#include "controlplane/reticulum/service/saved_state.hpp"
 
 namespace xylem::rns {
 namespace {
@@ -20,54 +20,53 @@ constexpr Duration probe_announce_interval = 2h;
 constexpr Duration peering_announce_interval = 12h;
 constexpr std::size_t max_mesh_backlog = 4096;  // Packets on their way to our thread.
 
-KeyPair fetch_identity(Errands& errands) {
-    Letter letter = errands.require(Errand::reticulum_identity);
-    const auto secrets = load_array<sizeof(KeyPair)>(bytes_of(letter.text).data());
-    sodium_memzero(letter.text.data(), letter.text.size());
+KeyPair fetch_identity(SupervisorClient& supervisor) {
+    SupervisorReply reply = supervisor.require(SupervisorRequest::reticulum_identity);
+    const auto secrets = load_array<sizeof(KeyPair)>(bytes_of(reply.text).data());
+    sodium_memzero(reply.text.data(), reply.text.size());
     return secrets;
 }
 
-Descriptor fetch_saved_state(Errands& errands) {
-    auto letter = errands.ask(Errand::saved_state);
-    if (!letter) {
-        log(LogLevel::warning, "paths will not be saved: {}", letter.error());
+Descriptor fetch_saved_state(SupervisorClient& supervisor) {
+    auto reply = supervisor.ask(SupervisorRequest::saved_state);
+    if (!reply) {
+        log(LogLevel::warning, "paths will not be saved: {}", reply.error());
     }
-    return letter ? std::move(letter->descriptor) : Descriptor();
+    return reply ? std::move(reply->descriptor) : Descriptor();
 }
 
 }  // namespace
 
 struct Service::Parts {
-    Parts(const Settings& settings, Errands& own_errands, Mesh own_mesh, const KeyPair& secrets)
-        : errands(own_errands),
+    Parts(const Settings& settings, SupervisorClient& own_supervisor, Mesh own_mesh, const KeyPair& secrets)
+        : supervisor(own_supervisor),
           mesh(std::move(own_mesh)),
-          station(secrets, settings.transport ? Station::Role::transport : Station::Role::leaf,
-                  settings.stamps),
-          keepsakes(station, fetch_saved_state(errands)) {
+          io(secrets, settings.transport ? IoThread::Role::transport : IoThread::Role::leaf, settings.stamps),
+          saved_state(io, fetch_saved_state(supervisor)) {
         add_destinations(settings);
         add_driver({.name = "xylem rns"}, cli_interface);
         if (settings.share_instance) {
             add_driver({.name = "rns/" + settings.instance_name}, instance_interface);
             rpc.emplace(
-                station.loop, errands.require(Errand::reticulum_interface, rpc_interface).descriptor,
+                io.loop, supervisor.require(SupervisorRequest::reticulum_interface, rpc_interface).descriptor,
                 settings.rpc_key.empty() ? to_bytes(sha256({secrets})) : from_hex(settings.rpc_key).value(),
                 std::bind_front(&Parts::answer_rpc, this));
         }
         for (const InterfaceConfig& config : settings.interfaces) {
             add_driver(config, config.name);
         }
-        station.on_settled = [this] {
-            keepsakes.watch();
-            report_timer.set_by(station.stack.transport.now + report_interval);
+        io.on_settled = [this] {
+            saved_state.watch();
+            report_timer.set_by(io.stack.transport.now + report_interval);
         };
         publish();
     }
 
     void add_destinations(const Settings& settings) {
         const auto add = [this](Destination destination) {
-            destination.identity = &station.identity;
-            keepsakes.look_after(destination);
-            return station.stack.add_destination(std::move(destination));
+            destination.identity = &io.identity;
+            saved_state.look_after(destination);
+            return io.stack.add_destination(std::move(destination));
         };
         if (settings.respond_to_probes && settings.transport) {
             probe_responder = add(
@@ -77,9 +76,8 @@ struct Service::Parts {
             add({.name = std::string(peering_name),
                  .announce_interval = peering_announce_interval,
                  .accept = [this] {
-                     const auto conduit = std::make_shared<Conduit>();
-                     return make_peering(station.stack, conduit, station.poster(),
-                                         [this, conduit] { mesh.admit(conduit); });
+                     const auto pipe = std::make_shared<Pipe>();
+                     return make_peering(io.stack, pipe, io.poster(), [this, pipe] { mesh.admit(pipe); });
                  }});
         }
     }
@@ -87,7 +85,7 @@ struct Service::Parts {
     void add_driver(InterfaceConfig config, std::string_view held_as) {
         const auto shared = std::make_shared<const InterfaceConfig>(std::move(config));
         if (shared->type == InterfaceType::mesh) {
-            auto driver = std::make_unique<MeshDriver>(station.loop, station, shared, mesh.send);
+            auto driver = std::make_unique<MeshDriver>(io.loop, io, shared, mesh.send);
             mesh_driver = driver.get();
             drivers.push_back(std::move(driver));
             for (const auto& [link, peer] : peers) {
@@ -95,11 +93,10 @@ struct Service::Parts {
             }
             return;
         }
-        drivers.push_back(make_driver(station.loop, station, shared, [this, name = std::string(held_as)] {
+        drivers.push_back(make_driver(io.loop, io, shared, [this, name = std::string(held_as)] {
             report_timer.set_by(Clock::now() + report_interval);
-            return errands.ask(Errand::reticulum_interface, name).map([](Letter letter) {
-                return std::move(letter.descriptor);
-            });
+            return supervisor.ask(SupervisorRequest::reticulum_interface, name)
+                .map([](SupervisorReply reply) { return std::move(reply.descriptor); });
         }));
     }
 
@@ -121,35 +118,31 @@ struct Service::Parts {
     }
 
     Bytes answer_rpc(ByteView call) {
-        station.touch();
+        io.touch();
         InstanceFacts facts{started, probe_responder};
         for (const auto& driver : std::views::drop(drivers, 1)) {
             if (driver->is_server() || !driver->status.is_up) {
                 facts.unattached.push_back({driver->config, driver->status.is_up});
             }
         }
-        const std::size_t blackholes = station.stack.transport.blackholes.size();
-        const std::size_t paths = station.stack.transport.paths.size();
-        Bytes answer = answer_call(station.stack, facts, call);
-        if (station.stack.transport.paths.size() != paths) {
-            keepsakes.save_paths();
+        const std::size_t blackholes = io.stack.transport.blackholes.size();
+        const std::size_t paths = io.stack.transport.paths.size();
+        Bytes answer = answer_call(io.stack, facts, call);
+        if (io.stack.transport.paths.size() != paths) {
+            saved_state.save_paths();
         }
-        if (station.stack.transport.blackholes.size() != blackholes) {
-            keepsakes.save_blackholes();
+        if (io.stack.transport.blackholes.size() != blackholes) {
+            saved_state.save_blackholes();
         }
         return answer;
     }
 
     Report publish() {
-        const Transport& transport = station.stack.transport;
-        Report fresh{transport.id,
-                     station.identity.destination(name_hash(peering_name)),
-                     probe_responder,
-                     transport.setup.forwards,
-                     transport.paths.size(),
-                     transport.links().size(),
-                     station.stack.link_count(),
-                     transport.counters};
+        const Transport& transport = io.stack.transport;
+        Report fresh{transport.id,           io.identity.destination(name_hash(peering_name)),
+                     probe_responder,        transport.setup.forwards,
+                     transport.paths.size(), transport.links().size(),
+                     io.stack.link_count(),  transport.counters};
         for (const auto& driver : std::views::drop(drivers, 1)) {
             InterfaceReport& row =
                 fresh.interfaces.emplace_back(InterfaceReport{driver->status, driver->config});
@@ -162,14 +155,14 @@ struct Service::Parts {
                 }
             }
             row.clients = driver->is_server() ? std::optional(lines) : std::nullopt;
-            row.volumes = station.volumes[driver->config->name];
+            row.volumes = io.volumes[driver->config->name];
         }
         const std::scoped_lock lock(mutex);
         return report = std::move(fresh);
     }
 
     [[nodiscard]] std::string list_paths() const {
-        const Transport& transport = station.stack.transport;
+        const Transport& transport = io.stack.transport;
         std::string rows;
         for (const auto& [interface, paths] : transport.paths.by_interface()) {
             const std::string name = nlohmann::json(transport.interfaces().at(interface).name).dump();
@@ -183,12 +176,12 @@ struct Service::Parts {
         return '[' + rows + ']';
     }
 
-    Errands& errands;
+    SupervisorClient& supervisor;
     Mesh mesh;
     const Instant started = Clock::now();
-    Station station;
-    Keepsakes keepsakes;
-    Timer report_timer{station.loop, [this] { publish(); }};
+    IoThread io;
+    SavedState saved_state;
+    Timer report_timer{io.loop, [this] { publish(); }};
     std::optional<Hash> probe_responder;
     std::list<std::unique_ptr<Driver>> drivers;  // The CLI's is first.
     MeshDriver* mesh_driver = nullptr;
@@ -200,48 +193,52 @@ struct Service::Parts {
     Report report;
 };
 
-Service::Service(const Settings& settings, Errands& errands, Mesh mesh) {
-    KeyPair secrets = fetch_identity(errands);
-    parts_ = std::make_unique<Parts>(settings, errands, std::move(mesh), secrets);
+Service::Service(const Settings& settings, SupervisorClient& supervisor, Mesh mesh) {
+    KeyPair secrets = fetch_identity(supervisor);
+    parts_ = std::make_unique<Parts>(settings, supervisor, std::move(mesh), secrets);
     sodium_memzero(secrets.data(), secrets.size());
 }
 
 void Service::start() {
-    parts_->station.loop.start("reticulum");
+    parts_->io.loop.start("reticulum");
 }
 
 void Service::stop() {
-    parts_->station.loop.stop();
-    parts_->station.stack.close_links("the router stops");
+    parts_->io.loop.stop();
+    parts_->io.stack.close_links("the router stops");
 }
 
 Service::~Service() {
     stop();
-    parts_->keepsakes.save_paths();
+    parts_->saved_state.save_paths();
 }
 
 void Service::set_interfaces(std::vector<InterfaceConfig> interfaces) {
-    parts_->station.post([this, interfaces = std::move(interfaces)] { parts_->set_interfaces(interfaces); });
+    parts_->io.post([this, interfaces = std::move(interfaces)] { parts_->set_interfaces(interfaces); });
 }
 
-void Service::dial(const Hash& destination, std::shared_ptr<Conduit> conduit) {
-    Station& station = parts_->station;
-    station.post([&station, destination, conduit = std::move(conduit)] {
-        station.stack.connect(destination, make_peering(station.stack, conduit, station.poster()));
+void Service::dial(const Hash& destination, std::shared_ptr<Pipe> pipe) {
+    IoThread& io = parts_->io;
+    io.post([&io, destination, pipe = std::move(pipe)] {
+        io.stack.connect(destination, make_peering(io.stack, pipe, io.poster()));
     });
 }
 
 void Service::link_up(LinkId link, const PublicKey& key) {
-    parts_->station.post([this, link, key] {
+    parts_->io.post([this, link, key] {
         const std::string& peer = parts_->peers[link] = format_address(address_of(key));
-        parts_->mesh_driver != nullptr ? parts_->mesh_driver->add(link, peer) : void();
+        if (parts_->mesh_driver != nullptr) {
+            parts_->mesh_driver->add(link, peer);
+        }
     });
 }
 
 void Service::link_down(LinkId link) {
-    parts_->station.post([this, link] {
+    parts_->io.post([this, link] {
         parts_->peers.erase(link);
-        parts_->mesh_driver != nullptr ? parts_->mesh_driver->remove(link) : void();
+        if (parts_->mesh_driver != nullptr) {
+            parts_->mesh_driver->remove(link);
+        }
     });
 }
 
@@ -251,9 +248,11 @@ void Service::receive(LinkId link, Bytes packet) {
         return;
     }
     ++parts_->mesh_backlog;
-    parts_->station.post([this, link, packet = std::move(packet)] {
+    parts_->io.post([this, link, packet = std::move(packet)] {
         --parts_->mesh_backlog;
-        parts_->mesh_driver != nullptr ? parts_->mesh_driver->receive(link, packet) : void();
+        if (parts_->mesh_driver != nullptr) {
+            parts_->mesh_driver->receive(link, packet);
+        }
     });
 }
 
@@ -265,11 +264,11 @@ Report Service::report() const {
 }
 
 void Service::fresh_report(std::function<void(const Report&)> done) {
-    parts_->station.post([this, done = std::move(done)] { done(parts_->publish()); });
+    parts_->io.post([this, done = std::move(done)] { done(parts_->publish()); });
 }
 
 void Service::list_paths(std::function<void(std::string)> done) {
-    parts_->station.post([this, done = std::move(done)] { done(parts_->list_paths()); });
+    parts_->io.post([this, done = std::move(done)] { done(parts_->list_paths()); });
 }
 
 }  // namespace xylem::rns

@@ -5,8 +5,8 @@
 #include "common/key.hpp"
 #include "common/wire/frame.hpp"
 #include "controlplane/reticulum/core/counters.hpp"
-#include "drivers/io/conduit.hpp"
-#include "drivers/os/errands.hpp"
+#include "drivers/io/pipe.hpp"
+#include "drivers/os/supervisor_requests.hpp"
 #include "drivers/reticulum/driver.hpp"
 
 namespace xylem::rns {
@@ -39,11 +39,11 @@ public:
     // Both are called on the service's thread.
     struct Mesh {
         std::function<void(LinkId, Bytes)> send;
-        std::function<void(std::shared_ptr<Conduit>)> admit;  // Empty unless we listen on rns://.
+        std::function<void(std::shared_ptr<Pipe>)> admit;  // Empty unless we listen on rns://.
     };
 
     // The interfaces' sockets are open when it returns. Throws a Failure.
-    Service(const Settings& settings, Errands& errands, Mesh mesh);
+    Service(const Settings& settings, SupervisorClient& supervisor, Mesh mesh);
     // Saves the paths.
     ~Service();
 
@@ -53,7 +53,7 @@ public:
 
     // Interfaces whose config is unchanged go on undisturbed.
     void set_interfaces(std::vector<InterfaceConfig> interfaces);
-    void dial(const Hash& destination, std::shared_ptr<Conduit> conduit);
+    void dial(const Hash& destination, std::shared_ptr<Pipe> pipe);
 
     // The sealed streams of peers.
     void link_up(LinkId link, const PublicKey& key);

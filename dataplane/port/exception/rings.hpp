@@ -5,8 +5,8 @@
 #include "common/endpoint.hpp"
 #include "common/limits.hpp"
 #include "common/shm/doorbell.hpp"
-#include "common/shm/published.hpp"
 #include "common/shm/ring.hpp"
+#include "common/shm/seqlock.hpp"
 #include "dataplane/port/exception/dissect.hpp"
 
 // The exception path: whatever on a dedicated port is not a lane datagram goes to and from the port's TAP.
@@ -70,7 +70,7 @@ struct ExceptionRings {
     Descriptor bell_fd{eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC)};
     Conversations conversations;
     std::atomic<std::uint64_t> addresses_version = 0;
-    Published<HostAddresses> addresses{};
+    SeqLock<HostAddresses> addresses{};
 };
 
 }  // namespace xylem

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <thread>
 
-#include "common/shm/published.hpp"
 #include "common/shm/ring.hpp"
+#include "common/shm/seqlock.hpp"
 
 namespace xylem {
 namespace {
@@ -114,10 +114,10 @@ TEST(Ring, CarriesEveryMessageInOrderBetweenTwoThreads) {
     EXPECT_EQ(reader.corruptions(), 0U);
 }
 
-TEST(Published, NeverShowsHalfOfAStore) {
+TEST(SeqLock, NeverShowsHalfOfAStore) {
     using Value = std::array<std::uint32_t, 33>;
     constexpr std::uint32_t last = 20000;
-    Published<Value> published{};
+    SeqLock<Value> published{};
     const std::jthread writer([&published] {
         for (std::uint32_t number = 1; number <= last; ++number) {
             Value value;

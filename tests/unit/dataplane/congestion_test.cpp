@@ -2,7 +2,7 @@
 
 #include "common/wire/session.hpp"
 #include "common/wire/traffic.hpp"
-#include "tests/unit/dataplane/statements.hpp"
+#include "tests/unit/dataplane/snapshots.hpp"
 
 namespace xylem {
 namespace {

@@ -3,7 +3,7 @@
 
 #include <random>
 
-#include "common/shm/segment.hpp"
+#include "common/shm/region.hpp"
 #include "dataplane/port/exception/bridge.hpp"
 #include "dataplane/port/exception/sorter.hpp"
 #include "dataplane/port/underlay.hpp"
@@ -48,7 +48,7 @@ protected:
     Descriptor tap;
     Descriptor kernel;
     PlaneSetup setup{.port_count = 1};
-    Segment memory = Segment::create();
+    Region memory = Region::create();
     std::unique_ptr<ExceptionRings> rings = std::make_unique<ExceptionRings>(1);
     ExceptionSorter sorter{*rings, 0, 9001};
     ExceptionBridge bridge{setup, *memory, *rings};

@@ -125,7 +125,9 @@ TEST_F(FibPath, EqualsANaiveModelUnderRandomOperations) {
             NaiveTable::Answer found;
             for (std::uint32_t flow = 0; set != 0 && flow < 16; ++flow) {
                 found.faces.insert(area.sets[set].face_for(flow << 28));
-                flow < faces&& area.sets[set].admits(flow) ? void(found.sources.insert(flow)) : void();
+                if (flow < faces && area.sets[set].admits(flow)) {
+                    void(found.sources.insert(flow));
+                }
             }
             const NaiveTable::Answer expected = model.look_up(address);
             ASSERT_EQ(found.faces, expected.faces)

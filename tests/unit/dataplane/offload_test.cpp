@@ -76,16 +76,16 @@ TEST(Segmenter, RefusesAHeaderThatDoesNotFitItsPacket) {
     EXPECT_TRUE(checksum_holds(packet));
 }
 
-class TcpRunTest : public testing::Test {
+class GroPacketTest : public testing::Test {
 protected:
     PacketPool pool{1 << 20};
 };
 
-TEST_F(TcpRunTest, JoinsSegmentsIntoThePacketThatTheyWereCutFrom) {
+TEST_F(GroPacketTest, JoinsSegmentsIntoThePacketThatTheyWereCutFrom) {
     for (const std::size_t payload : {1209, 2416, 30'001, 65'535 - 72}) {
         const Bytes packet = large_packet(payload, ack | push);
         const std::vector<Bytes> segments = cut(packet, segmentation(1208));
-        TcpRun run(pool.copy(segments[0]));
+        GroPacket run(pool.copy(segments[0]));
         for (const Bytes& segment : std::span(segments).subspan(1)) {
             ASSERT_TRUE(run.is_same_connection(segment));
             ASSERT_TRUE(run.append(pool.copy(segment)));
@@ -101,7 +101,7 @@ TEST_F(TcpRunTest, JoinsSegmentsIntoThePacketThatTheyWereCutFrom) {
     }
 }
 
-TEST_F(TcpRunTest, LeavesOutASegmentThatDiffersInAnyByteOfItsHeaders) {
+TEST_F(GroPacketTest, LeavesOutASegmentThatDiffersInAnyByteOfItsHeaders) {
     const std::vector<Bytes> segments = cut(large_packet(300, ack), segmentation(100));
     for (std::size_t at = 0; at < headers; ++at) {
         Bytes changed = segments[1];
@@ -110,19 +110,19 @@ TEST_F(TcpRunTest, LeavesOutASegmentThatDiffersInAnyByteOfItsHeaders) {
             store_be<std::uint16_t>(&changed[checksum_at], static_cast<std::uint16_t>(pseudo_sum(changed)));
             finish_checksum(segmentation(0), changed);
         }
-        TcpRun run(pool.copy(segments[0]));
-        EXPECT_FALSE(TcpRun::is_tcp(changed) && run.is_same_connection(changed) &&
+        GroPacket run(pool.copy(segments[0]));
+        EXPECT_FALSE(GroPacket::is_tcp(changed) && run.is_same_connection(changed) &&
                      run.append(pool.copy(changed)))
             << at;
     }
 }
 
-TEST_F(TcpRunTest, DoesNotHideDamageOrAGap) {
+TEST_F(GroPacketTest, DoesNotHideDamageOrAGap) {
     std::vector<Bytes> segments = cut(large_packet(300, ack), segmentation(100));
-    EXPECT_FALSE(TcpRun(pool.copy(segments[0])).append(pool.copy(segments[2])));
+    EXPECT_FALSE(GroPacket(pool.copy(segments[0])).append(pool.copy(segments[2])));
     segments[1].back() ^= 1;
-    EXPECT_FALSE(TcpRun(pool.copy(segments[0])).append(pool.copy(segments[1])));
-    TcpRun damaged(pool.copy(segments[1]));
+    EXPECT_FALSE(GroPacket(pool.copy(segments[0])).append(pool.copy(segments[1])));
+    GroPacket damaged(pool.copy(segments[1]));
     EXPECT_FALSE(damaged.append(pool.copy(segments[2])));
     EXPECT_EQ(damaged.finish().flags, 0);
 }

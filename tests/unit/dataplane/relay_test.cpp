@@ -5,7 +5,7 @@
 #include "common/wire/codec.hpp"
 #include "common/wire/session.hpp"
 #include "common/wire/traffic.hpp"
-#include "tests/unit/dataplane/statements.hpp"
+#include "tests/unit/dataplane/snapshots.hpp"
 
 namespace xylem {
 namespace {
@@ -267,13 +267,13 @@ TEST_P(Relay, BoundsTheQueueOfAStreamThatIsNotRead) {
 TEST_P(Relay, CountsWhatItsPortCarriesAndHowMuchComesAtOnce) {
     send(frame_to({2}, native_payload(20)));
     settle();
-    const Statement before = statements_of(rig)[0];
+    const StatsSnapshot before = snapshots_of(rig)[0];
     const Bytes records = record(RecordKind::frame, frame_to({2}, native_payload(1000)));
     for (int i = 0; i < 20; ++i) {
         send(frame_to({2}, native_payload(1000)));
     }
     rig.run();
-    const Statement after = statements_of(rig)[0];
+    const StatsSnapshot after = snapshots_of(rig)[0];
     const std::size_t bytes = 20 * (UnderlayHeader::ipv4_headers + datagram_overhead + records.size());
     EXPECT_EQ(after.ports[0].rx_packets - before.ports[0].rx_packets, 20U);
     EXPECT_EQ(after.ports[0].tx_packets - before.ports[0].tx_packets, 20U);
@@ -291,12 +291,12 @@ TEST_P(Relay, ShowsFramesAsHeldWhileTheyWaitAndThenHowLongTheyDid) {
         send(frame_to({2}, native_payload(1100)));
     }
     rig.run();
-    const std::uint64_t held = statements_of(rig).back().held[Held::queue];
+    const std::uint64_t held = snapshots_of(rig).back().held[Held::queue];
     EXPECT_GE(held, 5U);
     EXPECT_GT(sink_area.peer_counters[2].queued_bytes.get(), 0U);
     expect_balance(rig);
     run_for(200ms);
-    const Statement after = statements_of(rig).back();
+    const StatsSnapshot after = snapshots_of(rig).back();
     EXPECT_EQ(after.held.total(), 0U);
     EXPECT_EQ(sink_area.peer_counters[2].queued_bytes.get(), 0U);
     EXPECT_EQ(after.queue_delay.count(), 8U);
@@ -306,8 +306,8 @@ TEST_P(Relay, ShowsFramesAsHeldWhileTheyWaitAndThenHowLongTheyDid) {
 
 TEST(Worker, IsBusyOnlyForTheTurnsThatFindWork) {
     Rig rig(PlaneSetup{.worker_count = 1});
-    Crew crew(1);
-    Worker worker(rig.setup, *rig.memory, crew, {}, 0);
+    WorkerSet worker_set(1);
+    Worker worker(rig.setup, *rig.memory, worker_set, {}, 0);
     RingWriter stream(rig.memory->workers[0].from_streams);
     ASSERT_FALSE(worker.turn(rig.now));
     ASSERT_TRUE(stream.push({}, Bytes(3)));
@@ -315,9 +315,9 @@ TEST(Worker, IsBusyOnlyForTheTurnsThatFindWork) {
     ASSERT_TRUE(worker.turn(rig.now + 10ms));
     ASSERT_FALSE(worker.turn(rig.now + 13ms));
     ASSERT_FALSE(worker.turn(rig.now + 50ms));
-    const Statement statement = rig.memory->workers[0].statement.load();
-    EXPECT_EQ(statement.busy, 3ms);
-    EXPECT_EQ(statement.at, rig.now + 50ms);
+    const StatsSnapshot snapshot = rig.memory->workers[0].snapshot.load();
+    EXPECT_EQ(snapshot.busy, 3ms);
+    EXPECT_EQ(snapshot.at, rig.now + 50ms);
 }
 
 TEST_P(Relay, TakesTheStreamWhileTheLaneIsSilent) {

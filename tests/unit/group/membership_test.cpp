@@ -28,7 +28,9 @@ TEST(Membership, ARecordedProofIsWorthNothing) {
     GroupWorld world = group_on("line:2");
     std::vector<Bytes> recorded;
     world.on_message = [&](NodeId from, NodeId, Bytes& message) {
-        from == 1 ? recorded.push_back(message) : void();
+        if (from == 1) {
+            recorded.push_back(message);
+        }
     };
     ASSERT_TRUE(start_up(world).settled_after);
     world.set_stalled(1, true);

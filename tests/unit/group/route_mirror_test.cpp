@@ -28,7 +28,9 @@ TEST(RouteMirror, TheKernelSendsUsAllThatIsOursButNoGuardedAddress) {
     std::set<Prefix> kernel;
     for (int step = 0; step < 3000; ++step) {
         if (const Prefix address = small_prefix(random(), 32); random() % 4 == 0) {
-            guards.size() > 4 ? guards.clear() : void();
+            if (guards.size() > 4) {
+                guards.clear();
+            }
             guards[address] = longest_match(underlay, address);
             mirror.set_guards(guards);
         } else {

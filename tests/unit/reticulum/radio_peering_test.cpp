@@ -16,9 +16,9 @@ public:
           is_dialer_(is_dialer) {}
 
     std::unique_ptr<rns::LinkUser> make_user() {
-        conduit_ = std::make_shared<Conduit>();
-        conduit_->set_stream_wake([this] { world_.at(world_.now, [] {}); });
-        return rns::make_peering(node.stack, conduit_,
+        pipe_ = std::make_shared<Pipe>();
+        pipe_->set_stream_wake([this] { world_.at(world_.now, [] {}); });
+        return rns::make_peering(node.stack, pipe_,
                                  [this](auto work) { world_.at(world_.now, std::move(work)); });
     }
 
@@ -30,21 +30,21 @@ public:
 
     Instant work() {
         const Instant now = world_.now;
-        if (!link_ && conduit_ && conduit_->lag()) {
+        if (!link_ && pipe_ && pipe_->lag()) {
             link_.emplace(
                 router.identity,
                 LinkOptions{
                     .dialer = is_dialer_, .handshake_time = slow_handshake_time_limit, .is_slow = true},
                 router.random, now);
-            backlog_.make_frugal(*conduit_->lag());
+            backlog_.make_frugal(*pipe_->lag());
         }
         if (!link_) {
             return never;
         }
-        link_->received(conduit_->read(link_->input_space()));
+        link_->received(pipe_->read(link_->input_space()));
         const Frame* frame = link_->peek(now);
         if (link_->is_up() && !std::exchange(is_connected_, true)) {
-            router.connect(*link_->peer_key(), !is_dialer_, now, *conduit_->lag());
+            router.connect(*link_->peer_key(), !is_dialer_, now, *pipe_->lag());
             send(router.run(now));
         }
         for (; frame != nullptr; link_->pop(), frame = link_->peek(now)) {
@@ -55,11 +55,11 @@ public:
         if (link_->output_size() == 0 && !backlog_.empty()) {
             backlog_.send_batch(*link_, now);
         }
-        link_->wrote(conduit_->write(link_->output()), now);
+        link_->wrote(pipe_->write(link_->output()), now);
         return std::min(link_->next_deadline(), router.router.next_deadline());
     }
 
-    [[nodiscard]] bool is_well() const { return link_ && !link_->failure() && !conduit_->ending(); }
+    [[nodiscard]] bool is_well() const { return link_ && !link_->failure() && !pipe_->ending(); }
 
     rns::World::Node& node;
     VirtualRouter router;
@@ -74,7 +74,7 @@ private:
     rns::World& world_;
     bool is_dialer_;
     bool is_connected_ = false;
-    std::shared_ptr<Conduit> conduit_;
+    std::shared_ptr<Pipe> pipe_;
     std::optional<Link> link_;
     Backlog backlog_;
 };

@@ -22,8 +22,12 @@ TEST(SourceLimits, OnlyAttemptsThatComeToNothingUseUpASourcesRate) {
     const auto attempts = [&](std::uint8_t source, bool succeeds, bool lasts) {
         int allowed = 0;
         for (; allowed < 1000 && limits.allow_attempt(source_numbered(source), now); ++allowed) {
-            succeeds ? limits.link_up(source_numbered(source)) : void();
-            succeeds && !lasts ? limits.link_down(source_numbered(source), true, now) : void();
+            if (succeeds) {
+                limits.link_up(source_numbered(source));
+            }
+            if (succeeds && !lasts) {
+                limits.link_down(source_numbered(source), true, now);
+            }
         }
         return allowed;
     };

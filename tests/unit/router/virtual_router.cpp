@@ -22,7 +22,7 @@ VirtualRouter::VirtualRouter(const SecretKey& seed, std::uint64_t start, Instant
       router(identity, random, {.dataplane_start = start, .session_password = password}, now),
       tun_(socket_pair()),
       setup_{.key = identity.key(), .dataplane_start = start, .workers = {{{.host_queue = tun_[0].get()}}}},
-      worker_(setup_, *memory_, crew_, {}, 0),
+      worker_(setup_, *memory_, worker_set_, {}, 0),
       workers_(setup_, *memory_),
       to_stream_(memory_->workers[0].to_streams),
       from_stream_(memory_->workers[0].from_streams) {}

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "common/shm/segment.hpp"
+#include "common/shm/region.hpp"
 #include "controlplane/daemon/workers.hpp"
 #include "controlplane/router/router.hpp"
 #include "dataplane/worker/worker.hpp"
@@ -37,8 +37,8 @@ private:
 
     std::array<Descriptor, 2> tun_;  // The worker's end, and the host's.
     PlaneSetup setup_;
-    Segment memory_ = Segment::create();
-    Crew crew_{1};
+    Region memory_ = Region::create();
+    WorkerSet worker_set_{1};
     Worker worker_;
     Workers workers_;
     RingReader to_stream_;

@@ -3,7 +3,7 @@
 
 #include <thread>
 
-#include "common/shm/segment.hpp"
+#include "common/shm/region.hpp"
 #include "common/shm/table_writer.hpp"
 #include "common/wire/session.hpp"
 #include "common/wire/traffic.hpp"
@@ -38,9 +38,9 @@ protected:
 
     // Its time moves only with work, so that a busy machine does not look like a standing queue.
     void work(std::size_t index, const std::stop_token& stop) {
-        Worker worker(setup, *memory, crew, {}, index);
+        Worker worker(setup, *memory, worker_set, {}, index);
         for (Instant now(1h); !stop.stop_requested();) {
-            worker.turn(now) ? void(now += Statement::least_interval) : std::this_thread::yield();
+            worker.turn(now) ? void(now += StatsSnapshot::least_interval) : std::this_thread::yield();
         }
     }
 
@@ -54,7 +54,9 @@ protected:
         for (const Instant limit = Clock::now() + 30s; received < sent; out.release()) {
             ASSERT_LT(Clock::now(), limit) << "frame " << received << " is lost";
             meanwhile();
-            out.refresh() ? void() : std::this_thread::yield();
+            if (!out.refresh()) {
+                std::this_thread::yield();
+            }
             while (const auto frame = out.pop()) {
                 ASSERT_EQ(to_bytes(frame->body), numbered_frame(received++, 1));
                 memory->workers[1].stream_done[2].add(frame->body.size());
@@ -63,9 +65,9 @@ protected:
     }
 
     const PlaneSetup setup{.dataplane_start = 1, .worker_count = 2};
-    const Segment memory = Segment::create();
+    const Region memory = Region::create();
     TableWriter tables{memory->tables};
-    Crew crew{2};
+    WorkerSet worker_set{2};
     RingWriter in{memory->workers[0].from_streams};
     RingReader out{memory->workers[1].to_streams};
     std::uint32_t sent = 0;
@@ -73,21 +75,21 @@ protected:
     std::vector<std::jthread> threads;
 };
 
-TEST_F(TwoWorkers, RelayInOrderWhileTablesChangeAndStatementsAreRead) {
+TEST_F(TwoWorkers, RelayInOrderWhileTablesChangeAndStatsAreRead) {
     ASSERT_NO_FATAL_FAILURE(relay([] {}));  // Both have the first tables now.
     std::uint32_t changes = 0;
     while (sent < 3200) {  // Enough for the ring between them to wrap.
         ASSERT_NO_FATAL_FAILURE(relay([&] {
             publish(1 + ++changes % 7);
-            EXPECT_EQ(memory->workers[changes % 2].statement.load().imbalance(), 0);
+            EXPECT_EQ(memory->workers[changes % 2].snapshot.load().imbalance(), 0);
         }));
     }
-    EXPECT_GT(memory->workers[0].statement.load().out[Edge::worker], 3000U);
+    EXPECT_GT(memory->workers[0].snapshot.load().out[Edge::worker], 3000U);
 }
 
-TEST(CrewOnThreads, AllWorkersNameTheSameOwnerOfEachReplayWindow) {
+TEST(WorkerSetOnThreads, AllWorkersNameTheSameOwnerOfEachReplayWindow) {
     constexpr std::size_t workers = 3;
-    Crew crew(workers);
+    WorkerSet worker_set(workers);
     std::array<std::vector<std::size_t>, workers> owners;
     {
         std::vector<std::jthread> threads;
@@ -96,7 +98,8 @@ TEST(CrewOnThreads, AllWorkersNameTheSameOwnerOfEachReplayWindow) {
             threads.emplace_back([&, asker] {
                 for (std::uint32_t index = 0; index < 2000; ++index) {
                     owners[asker].push_back(
-                        crew.window_owner(Crew::Table::lanes, index, 1, 0, asker).value_or(workers));
+                        worker_set.window_owner(WorkerSet::Table::lanes, index, 1, 0, asker)
+                            .value_or(workers));
                 }
             });
         }

@@ -1,4 +1,4 @@
-#include "controlplane/supervisor/holdings.hpp"
+#include "controlplane/supervisor/host_resources.hpp"
 
 #include <utility>
 
@@ -12,7 +12,7 @@
 
 namespace xylem {
 
-Holdings::Holdings(Config config, const Plan& plan) : config_(std::move(config)), plan_(plan) {
+HostResources::HostResources(Config config, const Plan& plan) : config_(std::move(config)), plan_(plan) {
     patiently([&] { lock_run_directory(); });
     for (const EthernetInterface& interface : plan.shared_ports) {
         ports_.push_back(patiently([&] { return PortClaim(interface); }));
@@ -37,16 +37,18 @@ Holdings::Holdings(Config config, const Plan& plan) : config_(std::move(config))
     control_.config = effective_yaml(config_, Secrets::shown);
 }
 
-void Holdings::adopt(Config config) {
-    auto segments = group_ ? group_->prepare(config.group.segments) : GroupHoldings::Segments();
+void HostResources::adopt(Config config) {
+    auto segments = group_ ? group_->prepare(config.group.segments) : GroupResources::Segments();
     reticulum_.hold(config, run_files_, new_state_);
     keep_state();
     config_ = std::move(config);
-    group_ ? group_->adopt(std::move(segments)) : void();
+    if (group_) {
+        group_->adopt(std::move(segments));
+    }
     control_.config = effective_yaml(config_, Secrets::shown);
 }
 
-void Holdings::open_host_interface() {
+void HostResources::open_host_interface() {
     if (config_.host_memif) {
         patiently([&] { clear_socket_path(*config_.host_memif, run_files_); });
         run_files_.add(*config_.host_memif);
@@ -59,7 +61,7 @@ void Holdings::open_host_interface() {
     }
 }
 
-std::size_t Holdings::wanted_host_mtu() const {
+std::size_t HostResources::wanted_host_mtu() const {
     const PlaneSetup setup = plane_setup();
     std::vector<EthernetInterface> interfaces;
     Netlink netlink;
@@ -71,11 +73,13 @@ std::size_t Holdings::wanted_host_mtu() const {
     return config_.host_mtu.value_or(automatic_host_mtu(interfaces));
 }
 
-void Holdings::follow_ports() {
+void HostResources::follow_ports() {
     if (!links_.drain()) {
         return;
     }
-    group_ ? group_->follow_addresses() : void();
+    if (group_) {
+        group_->follow_addresses();
+    }
     if (const std::size_t mtu = wanted_host_mtu(); !host_queues_.empty() &&
                                                    std::exchange(host_mtu_, mtu) != mtu &&
                                                    set_interface_mtu(control_.host_interface, mtu)) {
@@ -83,7 +87,7 @@ void Holdings::follow_ports() {
     }
 }
 
-void Holdings::lock_run_directory() {
+void HostResources::lock_run_directory() {
     // Others may pass through to a socket, but cannot open the directory, and so cannot take its lock.
     run_files_.make_directory(config_.run_dir, 0711);
     run_lock_ = try_lock_directory(config_.run_dir);
@@ -95,7 +99,7 @@ void Holdings::lock_run_directory() {
     }
 }
 
-void Holdings::load_key() {
+void HostResources::load_key() {
     const std::filesystem::path file = config_.key_file();
     new_state_.make_directory(config_.state_dir, 0700);
     if (!read_key_file(file) && create_key_file(file, SystemRandom().array<sizeof(SecretKey)>())) {
@@ -111,7 +115,7 @@ void Holdings::load_key() {
 }
 
 // The one part of state_dir that the control plane may write to.
-Descriptor Holdings::open_saved_state() {
+Descriptor HostResources::open_saved_state() {
     const std::filesystem::path path = config_.state_dir / "saved";
     new_state_.make_directory(path, 0700);
     Descriptor directory(open(path.c_str(), O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC));
@@ -121,23 +125,23 @@ Descriptor Holdings::open_saved_state() {
     return directory;
 }
 
-Letter Holdings::run_errand(Errand errand, const std::string& subject) {
-    switch (errand) {
-        case Errand::saved_state:
+SupervisorReply HostResources::handle_request(SupervisorRequest request, const std::string& subject) {
+    switch (request) {
+        case SupervisorRequest::saved_state:
             return {"", open_saved_state()};
-        case Errand::reticulum_identity:
+        case SupervisorRequest::reticulum_identity:
             return reticulum_.identity();
-        case Errand::reticulum_interface:
+        case SupervisorRequest::reticulum_interface:
             return reticulum_.open(subject);
-        case Errand::site_routes:
+        case SupervisorRequest::site_routes:
             group_.value().change_routes(bytes_of(subject));
             return {};
         default:
-            throw Failure("unknown errand");
+            throw Failure("unknown request");
     }
 }
 
-void Holdings::open_listeners() {
+void HostResources::open_listeners() {
     for (const PeerUri& uri : config_.listen) {
         control_.peer_listeners.push_back(uri.scheme != Scheme::rns
                                               ? open_listener("listen", service_address_of(uri), 0660)
@@ -152,7 +156,7 @@ void Holdings::open_listeners() {
     control_.control_socket = open_listener("run_dir", {.path = config_.control_socket()}, 0600);
 }
 
-Descriptor Holdings::open_listener(std::string_view key, const ServiceAddress& address, mode_t mode) {
+Descriptor HostResources::open_listener(std::string_view key, const ServiceAddress& address, mode_t mode) {
     try {
         return patiently([&] {
             return address.path.empty() ? listen_tcp(address.host, address.port)
@@ -163,7 +167,7 @@ Descriptor Holdings::open_listener(std::string_view key, const ServiceAddress& a
     }
 }
 
-void Holdings::reclaim_ports() {
+void HostResources::reclaim_ports() {
     if (std::error_code ignored; config_.host_memif) {
         remove(*config_.host_memif, ignored);
     }
@@ -189,7 +193,7 @@ void Holdings::reclaim_ports() {
     }
 }
 
-PlaneSetup Holdings::plane_setup() const {
+PlaneSetup HostResources::plane_setup() const {
     PlaneSetup setup{.key = key_,
                      .user = plan_.user,
                      .group = plan_.group,
@@ -228,18 +232,22 @@ PlaneSetup Holdings::plane_setup() const {
         config_.host_memif->native().copy(setup.host_memif.data(), max_memif_path);
         setup.max_packet = std::min(setup.max_packet, max_shared_port_mtu);
     }
-    group_ ? group_->describe(setup) : void();
+    if (group_) {
+        group_->describe(setup);
+    }
     return setup;
 }
 
-PlaneSetup Holdings::for_dataplane(PlaneSetup setup) const {
+PlaneSetup HostResources::for_dataplane(PlaneSetup setup) const {
     for (std::size_t i = 0; i < host_queues_.size(); ++i) {
         setup.workers[i].host_queue = host_queues_[i].get();
     }
     for (std::size_t i = 0; i < taps_.size(); ++i) {
         setup.ports[i].tap = taps_[i].queue.get();
     }
-    group_ ? group_->add_descriptors(setup) : void();
+    if (group_) {
+        group_->add_descriptors(setup);
+    }
     return setup;
 }
 

@@ -1,4 +1,4 @@
-#include "controlplane/supervisor/group_holdings.hpp"
+#include "controlplane/supervisor/group_resources.hpp"
 
 #include <fstream>
 
@@ -7,14 +7,14 @@
 
 namespace xylem {
 
-GroupHoldings::GroupHoldings(const Config& config, std::string host_interface)
+GroupResources::GroupResources(const Config& config, std::string host_interface)
     : group_(config.group),
       host_interface_(std::move(host_interface)),
       host_index_(if_nametoindex(host_interface_.c_str())) {
     adopt(prepare(group_.segments));
 }
 
-GroupHoldings::Segments GroupHoldings::prepare(const std::vector<SegmentConfig>& wanted) const {
+GroupResources::Segments GroupResources::prepare(const std::vector<SegmentConfig>& wanted) const {
     const auto with = [](auto& segments, std::string SegmentConfig::* field, const std::string& value) {
         return std::ranges::find(segments, value,
                                  [&](const HeldSegment& each) { return each.config.*field; });
@@ -40,7 +40,7 @@ GroupHoldings::Segments GroupHoldings::prepare(const std::vector<SegmentConfig>&
     return next;
 }
 
-void GroupHoldings::adopt(Segments segments) {
+void GroupResources::adopt(Segments segments) {
     for (const HeldSegment& segment : segments) {
         const auto was_other = [&](const HeldSegment& old) {
             return old.config.interface == segment.config.interface && old.config.mtu != segment.config.mtu;
@@ -54,7 +54,7 @@ void GroupHoldings::adopt(Segments segments) {
     follow_addresses();
 }
 
-void GroupHoldings::warn_unless_forwarding() const {
+void GroupResources::warn_unless_forwarding() const {
     for (const bool is_v4 : {true, false}) {
         const std::string setting = is_v4 ? "net/ipv4/ip_forward" : "net/ipv6/conf/all/forwarding";
         const auto is_network = [&](const Announced& each) {
@@ -70,7 +70,7 @@ void GroupHoldings::warn_unless_forwarding() const {
     }
 }
 
-void GroupHoldings::describe(PlaneSetup& setup) const {
+void GroupResources::describe(PlaneSetup& setup) const {
     setup.max_routes = group_.max_routes;
     for (std::size_t number = 0; number < max_segments; ++number) {
         if (const SegmentConfig& config = segments_[number].config; !config.name.empty()) {
@@ -80,13 +80,13 @@ void GroupHoldings::describe(PlaneSetup& setup) const {
     }
 }
 
-void GroupHoldings::add_descriptors(PlaneSetup& setup) const {
+void GroupResources::add_descriptors(PlaneSetup& setup) const {
     for (std::size_t number = 0; number < max_segments; ++number) {
         setup.segments[number].tap = segments_[number].tap.get();
     }
 }
 
-void GroupHoldings::change_routes(ByteView changes) {
+void GroupResources::change_routes(ByteView changes) {
     std::vector<KernelRouteChange> list(changes.size() / sizeof(KernelRouteChange));
     std::memcpy(static_cast<void*>(list.data()), changes.data(), list.size() * sizeof(KernelRouteChange));
     std::erase_if(list, [](const KernelRouteChange& each) {
@@ -97,7 +97,7 @@ void GroupHoldings::change_routes(ByteView changes) {
     }
 }
 
-void GroupHoldings::remove_routes() {
+void GroupResources::remove_routes() {
     std::vector<KernelRouteChange> changes;
     for (const Prefix& prefix : netlink_.site_routes(host_index_)) {
         changes.push_back({prefix});
@@ -106,7 +106,7 @@ void GroupHoldings::remove_routes() {
 }
 
 // Members take only sources that we announce, so the host's own packets and ICMP errors need such a one.
-void GroupHoldings::follow_addresses() {
+void GroupResources::follow_addresses() {
     std::vector<IpAddress> fitting =
         host_index_ != 0 ? netlink_.addresses(host_index_) : std::vector<IpAddress>();
     std::erase_if(fitting, [&](const IpAddress& address) {

@@ -7,10 +7,10 @@
 namespace xylem {
 
 // The supervisor's part in a group: the segments' TAPs, and the kernel's routes toward the host interface.
-class GroupHoldings {
+class GroupResources {
 public:
     // The config must outlive it. `host_interface` is empty if there is no TUN. Throws a Failure.
-    GroupHoldings(const Config& config, std::string host_interface);
+    GroupResources(const Config& config, std::string host_interface);
 
     struct HeldSegment {
         SegmentConfig config;  // Without a name, its number is free.

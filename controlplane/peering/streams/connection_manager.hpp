@@ -9,7 +9,7 @@ namespace xylem {
 
 // Gives each connected socket a link number and a stream thread. It runs on the thread that listens and
 // dials.
-class Switchboard {
+class ConnectionManager {
 public:
     static constexpr std::size_t max_connections = 2 * max_peers;
 
@@ -18,20 +18,20 @@ public:
         std::function<void(LinkId, const Ending&)> ended;
     };
 
-    Switchboard(StreamContext& shared, SharedMemory& memory);
-    Switchboard(const Switchboard&) = delete;
-    Switchboard& operator=(const Switchboard&) = delete;
-    ~Switchboard() { stop(); }
+    ConnectionManager(StreamContext& shared, SharedMemory& memory);
+    ConnectionManager(const ConnectionManager&) = delete;
+    ConnectionManager& operator=(const ConnectionManager&) = delete;
+    ~ConnectionManager() { stop(); }
 
     void stop();
 
-    [[nodiscard]] bool is_full() const noexcept { return lines_.size() >= max_connections; }
+    [[nodiscard]] bool is_full() const noexcept { return entries_.size() >= max_connections; }
     [[nodiscard]] bool has_link(const PublicKey& key, const std::string& interface) const;
 
     LinkId connect(Medium medium, std::shared_ptr<const Origin> origin, std::string uri, Observer observer);
     // The observer hears no more of it.
-    void hang_up(LinkId link, const std::string& reason,
-                 void (Connection::*how)(std::string) = &Connection::end);
+    void disconnect(LinkId link, const std::string& reason,
+                    void (Connection::*how)(std::string) = &Connection::end);
 
     // These two are for any thread.
     [[nodiscard]] StreamThread& thread_of(LinkId link) const { return *threads_[link % threads_.size()]; }
@@ -41,7 +41,7 @@ public:
     EventLoop loop;
 
 private:
-    struct Line {
+    struct Entry {
         std::shared_ptr<const Origin> origin;
         std::string uri;
         Observer observer;
@@ -51,11 +51,11 @@ private:
     LinkId next_link();
     void handle_accepted(LinkId link, const PublicKey& key);
     void handle_ended(LinkId link, const Ending& ending);
-    void note(const Line& line, std::string_view what);
+    void note(const Entry& entry, std::string_view what);
 
     std::vector<std::unique_ptr<StreamThread>> threads_;
     std::vector<std::size_t> loads_;
-    std::map<LinkId, Line> lines_;
+    std::map<LinkId, Entry> entries_;
     LinkId last_link_ = 0;
     RateLimit notes_{1s, 100};
 };

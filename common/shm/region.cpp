@@ -1,4 +1,4 @@
-#include "common/shm/segment.hpp"
+#include "common/shm/region.hpp"
 
 #include <fcntl.h>
 #include <fmt/core.h>
@@ -9,7 +9,7 @@
 
 namespace xylem {
 
-Segment::Segment(Descriptor memory) : fd_(std::move(memory)) {
+Region::Region(Descriptor memory) : fd_(std::move(memory)) {
     void* mapping = mmap(nullptr, sizeof(SharedMemory), PROT_READ | PROT_WRITE, MAP_SHARED, fd_.get(), 0);
     if (mapping == MAP_FAILED) {
         fail_with_errno("cannot map the shared memory");
@@ -18,40 +18,40 @@ Segment::Segment(Descriptor memory) : fd_(std::move(memory)) {
     memory_ = static_cast<SharedMemory*>(mapping);
 }
 
-Segment::~Segment() {
+Region::~Region() {
     if (memory_ != nullptr) {
         munmap(memory_, sizeof(SharedMemory));
     }
 }
 
-Segment Segment::create() {
+Region Region::create() {
     Descriptor memory(memfd_create("xylem", MFD_CLOEXEC | MFD_ALLOW_SEALING));
     // Sealed, so that one plane cannot shrink it under the other.
     if (!memory || ftruncate(memory.get(), sizeof(SharedMemory)) != 0 ||
         fcntl(memory.get(), F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL) != 0) {
         fail_with_errno("cannot make the shared memory");
     }
-    Segment segment(std::move(memory));
-    segment->magic = layout_magic;
-    segment->version = layout_version;
-    return segment;
+    Region region(std::move(memory));
+    region->magic = layout_magic;
+    region->version = layout_version;
+    return region;
 }
 
-Segment Segment::attach(Descriptor memory) {
+Region Region::attach(Descriptor memory) {
     struct stat status{};
     if (fstat(memory.get(), &status) != 0 || status.st_size == 0) {
         throw Failure("no shared memory was passed; start the router with `xylem run`");
     }
-    Segment segment(std::move(memory));
-    if (segment->magic != layout_magic || segment->version != layout_version ||
+    Region region(std::move(memory));
+    if (region->magic != layout_magic || region->version != layout_version ||
         status.st_size != sizeof(SharedMemory)) {
         throw Failure(
             fmt::format("the shared memory has layout {} in {} bytes, and this program needs layout {} in "
                         "{}; install all "
                         "of xylem from one release",
-                        segment->version, status.st_size, layout_version, sizeof(SharedMemory)));
+                        region->version, status.st_size, layout_version, sizeof(SharedMemory)));
     }
-    return segment;
+    return region;
 }
 
 }  // namespace xylem

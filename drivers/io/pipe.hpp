@@ -13,7 +13,7 @@ namespace xylem {
 // carries it. It holds very little on the way out, so that the queue forms in front of it.
 //
 // Each side gives a function that is called, on any thread and under the lock, when it has something to do.
-class Conduit {
+class Pipe {
 public:
     static constexpr std::size_t max_outbound = 425;  // One packet.
     static constexpr std::size_t max_inbound = 256 << 10;
@@ -76,7 +76,11 @@ public:
     }
 
 private:
-    static void call(const Wake& wake, bool is_due = true) { wake&& is_due ? wake() : void(); }
+    static void call(const Wake& wake, bool is_due = true) {
+        if (wake && is_due) {
+            wake();
+        }
+    }
     static Bytes take(Bytes& from, std::size_t most) {
         Bytes taken = to_bytes(ByteView(from).first(std::min(most, from.size())));
         from.erase(from.begin(), from.begin() + std::ssize(taken));

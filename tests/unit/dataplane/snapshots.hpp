@@ -7,22 +7,22 @@
 namespace xylem {
 
 // By worker, and up to date.
-inline std::vector<Statement> statements_of(Rig& rig) {
+inline std::vector<StatsSnapshot> snapshots_of(Rig& rig) {
     rig.run();
-    rig.now += Statement::least_interval;
+    rig.now += StatsSnapshot::least_interval;
     rig.run();
-    std::vector<Statement> statements;
+    std::vector<StatsSnapshot> snapshots;
     for (const WorkerArea& area : std::span(rig.memory->workers).first(rig.setup.worker_count)) {
-        statements.push_back(area.statement.load());
+        snapshots.push_back(area.snapshot.load());
     }
-    return statements;
+    return snapshots;
 }
 
 inline void expect_balance(Rig& rig) {
     std::uint64_t taken_in = 0;
-    for (const Statement& statement : statements_of(rig)) {
-        EXPECT_EQ(statement.imbalance(), 0);
-        taken_in += statement.in.total();
+    for (const StatsSnapshot& snapshot : snapshots_of(rig)) {
+        EXPECT_EQ(snapshot.imbalance(), 0);
+        taken_in += snapshot.in.total();
     }
     EXPECT_GT(taken_in, 0U);
 }

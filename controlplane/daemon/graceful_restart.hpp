@@ -6,9 +6,9 @@
 namespace xylem {
 
 // Takes over from the control plane that ran on this memory before, and leaves what the next one will need.
-class Succession {
+class GracefulRestart {
 public:
-    Succession(SharedMemory& memory, Router& router) noexcept : memory_(memory), router_(router) {}
+    GracefulRestart(SharedMemory& memory, Router& router) noexcept : memory_(memory), router_(router) {}
 
     // Before the first step. What the router does not take over leaves the tables.
     void take_over(Workers& workers, LanePaths& lane_paths);
@@ -19,7 +19,7 @@ public:
     Instant keep_checkpoint(Instant now);
 
 private:
-    [[nodiscard]] Inheritance read_inheritance() const;
+    [[nodiscard]] RecoveredState recover_state() const;
 
     SharedMemory& memory_;
     Router& router_;

@@ -10,12 +10,12 @@ namespace xylem {
 
 // Files that the router can do without. Each ends in a checksum, and is replaced in one step. Trouble costs
 // a warning.
-class SavedState {
+class StateFiles {
 public:
     static constexpr std::size_t max_size = 512 << 20;
 
     // Without a directory, it keeps nothing.
-    explicit SavedState(Descriptor directory) noexcept : directory_(std::move(directory)) {}
+    explicit StateFiles(Descriptor directory) noexcept : directory_(std::move(directory)) {}
 
     [[nodiscard]] std::optional<Bytes> read(const std::string& name) const;
     void write(const std::string& name, ByteView content) const;

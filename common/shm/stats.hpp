@@ -4,7 +4,7 @@
 
 #include "common/limits.hpp"
 #include "common/shm/counters.hpp"
-#include "common/shm/published.hpp"
+#include "common/shm/seqlock.hpp"
 #include "common/time.hpp"
 
 // A worker's account of itself. It is drawn up between two turns and published whole, so it balances
@@ -81,7 +81,7 @@ struct PortVolume {
 };
 
 // What the stages add to as they go. It is the worker's own memory.
-struct Ledger {
+struct WorkerStats {
     Tally<Edge> in;
     Tally<Edge> out;
     Tally<Made> made;
@@ -92,7 +92,7 @@ struct Ledger {
     std::array<PortVolume, max_ports> ports{};
 };
 
-struct Statement : Ledger {
+struct StatsSnapshot : WorkerStats {
     // Under load, and at least when there is nothing to do. So its age is a sign of life.
     static constexpr Duration least_interval = 1ms;
     static constexpr Duration most_interval = 1s;
@@ -110,28 +110,28 @@ struct Statement : Ledger {
 };
 
 // Two copies, so that one is whole even if the worker is stopped while it writes the other.
-class PublishedStatement {
+class PublishedStats {
 public:
-    void store(const Statement& statement) noexcept {
+    void store(const StatsSnapshot& snapshot) noexcept {
         const std::uint64_t next = generation_.load(std::memory_order_relaxed) + 1;
-        copies_[next % 2].store(statement);
+        copies_[next % 2].store(snapshot);
         generation_.store(next, std::memory_order_release);
     }
 
     // All zeros if there has been none.
-    [[nodiscard]] Statement load() const noexcept {
-        Statement statement;
+    [[nodiscard]] StatsSnapshot load() const noexcept {
+        StatsSnapshot snapshot;
         for (int tries = 0; tries < 100; ++tries) {  // One fails only if two stores overtake it.
-            if (copies_[generation_.load(std::memory_order_acquire) % 2].load(statement)) {
+            if (copies_[generation_.load(std::memory_order_acquire) % 2].load(snapshot)) {
                 break;
             }
         }
-        return statement;
+        return snapshot;
     }
 
 private:
     std::atomic<std::uint64_t> generation_;
-    std::array<Published<Statement>, 2> copies_;
+    std::array<SeqLock<StatsSnapshot>, 2> copies_;
 };
 
 }  // namespace xylem

@@ -10,7 +10,7 @@ namespace xylem {
 
 // A value with one writer, under a sequence lock. Readers copy it and never wait: the writer may be dead.
 template <typename Value>
-class Published {
+class SeqLock {
     static_assert(std::is_trivially_copyable_v<Value>);
     using Words = std::array<std::uint64_t, (sizeof(Value) + 7) / 8>;
 

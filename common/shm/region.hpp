@@ -6,23 +6,23 @@
 namespace xylem {
 
 // A mapping of the shared memory. It lives in a memfd, so it has no name to clean up or to guess.
-class Segment {
+class Region {
 public:
-    static Segment create();
+    static Region create();
     // Throws a Failure if another release laid it out.
-    static Segment attach(Descriptor memory);
+    static Region attach(Descriptor memory);
 
-    Segment(Segment&& other) noexcept
+    Region(Region&& other) noexcept
         : fd_(std::move(other.fd_)), memory_(std::exchange(other.memory_, nullptr)) {}
-    Segment& operator=(Segment&&) = delete;
-    ~Segment();
+    Region& operator=(Region&&) = delete;
+    ~Region();
 
     [[nodiscard]] int fd() const noexcept { return fd_.get(); }
     SharedMemory& operator*() const noexcept { return *memory_; }
     SharedMemory* operator->() const noexcept { return memory_; }
 
 private:
-    explicit Segment(Descriptor memory);
+    explicit Region(Descriptor memory);
 
     Descriptor fd_;
     SharedMemory* memory_ = nullptr;

@@ -1,4 +1,4 @@
-#include "controlplane/supervisor/reticulum_holdings.hpp"
+#include "controlplane/supervisor/reticulum_resources.hpp"
 
 #include "common/crypto/random.hpp"
 #include "drivers/os/in_use.hpp"
@@ -8,7 +8,7 @@
 
 namespace xylem {
 
-void ReticulumHoldings::hold(const Config& config, MadePaths& run_files, MadePaths& new_state) {
+void ReticulumResources::hold(const Config& config, MadePaths& run_files, MadePaths& new_state) {
     if (!config.uses_reticulum() && sockets_.empty()) {
         return;
     }
@@ -49,13 +49,13 @@ void ReticulumHoldings::hold(const Config& config, MadePaths& run_files, MadePat
     interfaces_ = config.reticulum.interfaces;
 }
 
-Letter ReticulumHoldings::identity() const {
+SupervisorReply ReticulumResources::identity() const {
     const auto secrets = read_identity_file(identity_file_);
-    return secrets ? Letter{{secrets->begin(), secrets->end()}}
+    return secrets ? SupervisorReply{{secrets->begin(), secrets->end()}}
                    : throw Failure(identity_file_.string() + " has gone");
 }
 
-Letter ReticulumHoldings::open(const std::string& name) const {
+SupervisorReply ReticulumResources::open(const std::string& name) const {
     if (const auto socket = sockets_.find(name); socket != sockets_.end()) {
         return {"", duplicate(socket->second.descriptor)};
     }

@@ -2,14 +2,14 @@
 
 #include <list>
 
+#include "controlplane/peering/streams/connection_manager.hpp"
 #include "controlplane/peering/streams/source_limits.hpp"
-#include "controlplane/peering/streams/switchboard.hpp"
 #include "drivers/io/acceptor.hpp"
 
 namespace xylem {
 
 // Admits the connections of all listeners, within limits, and remembers whom it refused.
-class Reception {
+class Listener {
 public:
     static constexpr std::size_t max_handshakes = 512;  // Beyond it, the oldest gives way.
     static constexpr std::size_t max_handshakes_per_address = 32;
@@ -17,7 +17,7 @@ public:
     static constexpr Duration refusal_lifetime = 2min;
     static constexpr Duration brief_link = 10s;
 
-    explicit Reception(Switchboard& board) noexcept : board_(board) {}
+    explicit Listener(ConnectionManager& manager) noexcept : manager_(manager) {}
 
     // It listens for as long as the result lives.
     std::unique_ptr<Acceptor> listen(Descriptor socket, Origin origin);
@@ -29,7 +29,7 @@ public:
     [[nodiscard]] std::vector<LinkStatus> refusals() const;
 
 private:
-    struct Visitor {
+    struct Attempt {
         LinkId link = 0;
         std::optional<IpAddress> address;  // Its source.
         std::string uri;
@@ -45,10 +45,10 @@ private:
     void handle_accepted(LinkId link, const PublicKey& key);
     void handle_ended(LinkId link, const Ending& ending);
 
-    Switchboard& board_;
+    ConnectionManager& manager_;
     std::vector<PublicKey> allowed_keys_;
-    std::list<Visitor> handshakes_;  // The oldest first, here and below.
-    std::list<Visitor> refused_;
+    std::list<Attempt> handshakes_;  // The oldest first, here and below.
+    std::list<Attempt> refused_;
     std::map<LinkId, Guest> guests_;
     SourceLimits sources_;
     RateLimit pace_{2ms, 200};  // A handshake costs about a millisecond, TLS included.

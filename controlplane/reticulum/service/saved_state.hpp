@@ -1,17 +1,17 @@
 #pragma once
 
-#include "controlplane/reticulum/service/station.hpp"
-#include "drivers/os/saved_state.hpp"
+#include "controlplane/reticulum/service/io_thread.hpp"
+#include "drivers/os/state_files.hpp"
 
 namespace xylem::rns {
 
 // What a node keeps over a restart: its paths, its blackholes, and the stamps and dates of its destinations.
-class Keepsakes {
+class SavedState {
 public:
     static constexpr Duration save_interval = 5min;
 
     // It loads them.
-    Keepsakes(Station& station, Descriptor directory);
+    SavedState(IoThread& io, Descriptor directory);
 
     void look_after(Destination& destination);
     // After each settling. Changed paths are saved a while later.
@@ -22,8 +22,8 @@ public:
 private:
     void write(const char* name, Bytes content);
 
-    Station& station_;
-    std::shared_ptr<const SavedState> files_;
+    IoThread& io_;
+    std::shared_ptr<const StateFiles> files_;
     std::map<Hash, Bytes> stamps_;
     std::map<Hash, Bytes> dates_;
     std::uint64_t announces_seen_ = 0;

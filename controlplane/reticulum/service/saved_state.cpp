@@ -1,4 +1,4 @@
-#include "controlplane/reticulum/service/keepsakes.hpp"
+#include "controlplane/reticulum/service/saved_state.hpp"
 
 #include "common/wire/codec.hpp"
 
@@ -14,7 +14,7 @@ constexpr std::uint8_t list_version = 1;
 constexpr std::string_view unknown_format = "is of a format that this release does not know";
 
 // A list is a version, then a hash and some bytes for each entry.
-std::map<Hash, Bytes> read_list(const SavedState& files, const char* name) {
+std::map<Hash, Bytes> read_list(const StateFiles& files, const char* name) {
     const Bytes content = files.read(name).value_or(Bytes{list_version});
     WireReader reader(content);
     const bool is_known = reader.be<std::uint8_t>() == list_version;
@@ -41,13 +41,13 @@ Bytes encode_list(const std::map<Hash, Bytes>& entries) {
 
 }  // namespace
 
-Keepsakes::Keepsakes(Station& station, Descriptor directory)
-    : station_(station),
-      files_(std::make_shared<SavedState>(std::move(directory))),
+SavedState::SavedState(IoThread& io, Descriptor directory)
+    : io_(io),
+      files_(std::make_shared<StateFiles>(std::move(directory))),
       stamps_(read_list(*files_, stamps_file)),
       dates_(read_list(*files_, dates_file)),
-      timer_(station.loop, [this] { save_paths(); }) {
-    Transport& transport = station.stack.transport;
+      timer_(io.loop, [this] { save_paths(); }) {
+    Transport& transport = io.stack.transport;
     if (const auto saved = files_->read(paths_file);
         saved && !transport.paths.load(*saved, transport.now, transport.wall)) {
         files_->set_aside(paths_file, unknown_format);
@@ -60,15 +60,14 @@ Keepsakes::Keepsakes(Station& station, Descriptor directory)
     }
 }
 
-void Keepsakes::write(const char* name, Bytes content) {
-    station_.background.run(
-        [files = files_, name, content = std::move(content)] { files->write(name, content); });
+void SavedState::write(const char* name, Bytes content) {
+    io_.background.run([files = files_, name, content = std::move(content)] { files->write(name, content); });
 }
 
-void Keepsakes::look_after(Destination& destination) {
+void SavedState::look_after(Destination& destination) {
     const std::uint64_t saved = WireReader(dates_[destination.hash()]).varint();
-    if (std::cmp_greater(
-            saved, station_.stack.transport.wall.time_since_epoch() / 1s)) {  // The clock has gone back.
+    if (std::cmp_greater(saved,
+                         io_.stack.transport.wall.time_since_epoch() / 1s)) {  // The clock has gone back.
         destination.last_timebase = saved + date_slack;
     }
     destination.on_dated = [this](const Hash& hash, std::uint64_t date) {
@@ -84,23 +83,23 @@ void Keepsakes::look_after(Destination& destination) {
     };
 }
 
-void Keepsakes::watch() {
-    const std::uint64_t announces = station_.stack.transport.counters[Event::announce_accepted];
+void SavedState::watch() {
+    const std::uint64_t announces = io_.stack.transport.counters[Event::announce_accepted];
     if (std::exchange(announces_seen_, announces) != announces) {
-        timer_.set_by(station_.stack.transport.now + delay_);
+        timer_.set_by(io_.stack.transport.now + delay_);
     }
 }
 
 // A young node saves soon, and a busy one seldom.
-void Keepsakes::save_paths() {
-    station_.touch();
+void SavedState::save_paths() {
+    io_.touch();
     delay_ = std::min(2 * delay_, save_interval);
-    write(paths_file, station_.stack.transport.save_paths());
+    write(paths_file, io_.stack.transport.save_paths());
 }
 
-void Keepsakes::save_blackholes() {
+void SavedState::save_blackholes() {
     std::map<Hash, Bytes> entries;
-    for (const auto& [identity, entry] : station_.stack.transport.blackholes) {
+    for (const auto& [identity, entry] : io_.stack.transport.blackholes) {
         const auto until = static_cast<std::uint64_t>(entry.until ? std::clamp(*entry.until, 1.0, 1e18) : 0);
         entries[identity] = WireWriter().varint(until).bytes(bytes_of(entry.reason)).take();
     }

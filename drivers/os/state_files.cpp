@@ -1,4 +1,4 @@
-#include "drivers/os/saved_state.hpp"
+#include "drivers/os/state_files.hpp"
 
 #include <fcntl.h>
 #include <sodium.h>
@@ -20,7 +20,7 @@ Checksum checksum_of(ByteView content) noexcept {
 
 }  // namespace
 
-std::optional<Bytes> SavedState::read(const std::string& name) const {
+std::optional<Bytes> StateFiles::read(const std::string& name) const {
     const Descriptor file(
         openat(directory_.get(), name.c_str(), O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC));
     if (!file && (errno == ENOENT || !directory_)) {
@@ -40,13 +40,13 @@ std::optional<Bytes> SavedState::read(const std::string& name) const {
     return content;
 }
 
-void SavedState::set_aside(const std::string& name, std::string_view why) const {
+void StateFiles::set_aside(const std::string& name, std::string_view why) const {
     renameat(directory_.get(), name.c_str(), directory_.get(), (name + ".unusable").c_str());
     log(LogLevel::warning, "saved/{0} in state_dir {1}; going on without it, and keeping it as {0}.unusable",
         name, why);
 }
 
-void SavedState::write(const std::string& name, ByteView content) const {
+void StateFiles::write(const std::string& name, ByteView content) const {
     if (!directory_) {
         return;
     }

@@ -24,12 +24,12 @@ enum class Handoff : std::uint16_t {
 };
 
 // The little that workers share: a ring from each to each other, and who owns which replay window.
-class Crew {
+class WorkerSet {
 public:
     using HandoffRing = Ring<1 << 19>;
     enum class Table : std::uint8_t { lanes, sessions };
 
-    explicit Crew(std::size_t workers);
+    explicit WorkerSet(std::size_t workers);
 
     [[nodiscard]] std::size_t size() const noexcept { return size_; }
     [[nodiscard]] const std::array<std::uint8_t, 16>& flow_key() const noexcept { return flow_key_; }

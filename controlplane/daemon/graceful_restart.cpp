@@ -1,11 +1,11 @@
-#include "controlplane/daemon/succession.hpp"
+#include "controlplane/daemon/graceful_restart.hpp"
 
 namespace xylem {
 namespace {
 
 // Calls `visit` with each that may be in use. It gets a free entry for one that was being written.
 template <typename Index, typename Entry, std::size_t Size>
-void visit_entries(const std::array<Published<Entry>, Size>& table, const Counter& used, const auto& visit) {
+void visit_entries(const std::array<SeqLock<Entry>, Size>& table, const Counter& used, const auto& visit) {
     for (std::size_t index = 0; index < std::min<std::uint64_t>(used.get(), Size); ++index) {
         Entry entry;
         visit(static_cast<Index>(index), table[index].load(entry) ? entry : Entry());
@@ -14,10 +14,10 @@ void visit_entries(const std::array<Published<Entry>, Size>& table, const Counte
 
 }  // namespace
 
-Inheritance Succession::read_inheritance() const {
+RecoveredState GracefulRestart::recover_state() const {
     const Tables& tables = memory_.tables;
-    Inheritance left{decode_checkpoint(memory_.handover.checkpoint.load()),
-                     memory_.handover.last_serial.get()};
+    RecoveredState left{decode_checkpoint(memory_.handover.checkpoint.load()),
+                        memory_.handover.last_serial.get()};
     visit_entries<TreePort>(tables.peers, tables.peers_used, [&](TreePort port, const PeerEntry& entry) {
         if (port != 0 && entry.id != 0 && memory_.lanes[port].datagram_size.get() != 0) {
             left.peers[port] = entry;
@@ -32,14 +32,14 @@ Inheritance Succession::read_inheritance() const {
     return left;
 }
 
-void Succession::take_over(Workers& workers, LanePaths& lane_paths) {
+void GracefulRestart::take_over(Workers& workers, LanePaths& lane_paths) {
     memory_.handover.lives.add();
     if (memory_.handover.lives.get() == 1) {
         return;
     }
     // One of them may have ended the last life. Lanes tell their state, and the rest is reported again.
     workers.discard_events();
-    const Inheritance left = read_inheritance();
+    const RecoveredState left = recover_state();
     router_.adopt(left);
 
     const Tables& tables = memory_.tables;
@@ -61,7 +61,7 @@ void Succession::take_over(Workers& workers, LanePaths& lane_paths) {
         router_.sessions().all().size());
 }
 
-void Succession::note(const RouterActions& actions) {
+void GracefulRestart::note(const RouterActions& actions) {
     memory_.handover.last_serial.set(router_.last_serial());
     is_stale_ = is_stale_ || std::ranges::any_of(actions, [](const RouterAction& action) {
                     return std::holds_alternative<PublishPeer>(action) ||
@@ -71,7 +71,7 @@ void Succession::note(const RouterActions& actions) {
     is_stale_ = std::exchange(records_issued_, issued) != issued || is_stale_;
 }
 
-Instant Succession::keep_checkpoint(Instant now) {
+Instant GracefulRestart::keep_checkpoint(Instant now) {
     if (is_stale_ && now >= next_checkpoint_) {
         is_stale_ = false;
         const Instant start = Clock::now();

@@ -1,4 +1,4 @@
-#include "drivers/os/errands.hpp"
+#include "drivers/os/supervisor_requests.hpp"
 
 #include <sys/socket.h>
 
@@ -17,7 +17,7 @@ struct alignas(cmsghdr) Enclosure {
     std::array<char, CMSG_SPACE(sizeof(int))> bytes{};
 };
 
-bool send_letter(int socket, char mark, std::string_view text, int descriptor, int flags) {
+bool send_reply(int socket, char mark, std::string_view text, int descriptor, int flags) {
     std::string whole = mark + std::string(text);
     iovec part{whole.data(), whole.size()};
     Enclosure enclosure;
@@ -37,50 +37,53 @@ bool send_letter(int socket, char mark, std::string_view text, int descriptor, i
 
 }  // namespace
 
-tl::expected<Letter, std::string> Errands::ask(Errand errand, std::string_view subject) {
+tl::expected<SupervisorReply, std::string> SupervisorClient::ask(SupervisorRequest request,
+                                                                 std::string_view subject) {
     const std::scoped_lock lock(mutex_);
-    Letter letter{std::string(max_text, '\0')};
+    SupervisorReply reply{std::string(max_text, '\0')};
     char mark = 0;
-    std::array<iovec, 2> parts{{{&mark, 1}, {letter.text.data(), max_text}}};
+    std::array<iovec, 2> parts{{{&mark, 1}, {reply.text.data(), max_text}}};
     Enclosure enclosure;
     msghdr message{.msg_iov = parts.data(),
                    .msg_iovlen = 2,
                    .msg_control = &enclosure,
                    .msg_controllen = sizeof enclosure};
-    const ssize_t size = send_letter(socket_.get(), static_cast<char>(errand), subject, -1, 0)
+    const ssize_t size = send_reply(socket_.get(), static_cast<char>(request), subject, -1, 0)
                              ? TEMP_FAILURE_RETRY(recvmsg(socket_.get(), &message, MSG_CMSG_CLOEXEC))
                              : -1;
     if (size <= 0) {
         return tl::make_unexpected("the supervisor does not answer");
     }
-    letter.text.resize(size - 1);
+    reply.text.resize(size - 1);
     if (cmsghdr* header = CMSG_FIRSTHDR(&message)) {
         int descriptor = -1;
         std::memcpy(&descriptor, CMSG_DATA(header), sizeof descriptor);
-        letter.descriptor = Descriptor(descriptor);
+        reply.descriptor = Descriptor(descriptor);
     }
     if (mark != done_mark || (message.msg_flags & MSG_CTRUNC) != 0) {
-        return tl::make_unexpected(mark != done_mark ? letter.text : "too many files are open");
+        return tl::make_unexpected(mark != done_mark ? reply.text : "too many files are open");
     }
-    return letter;
+    return reply;
 }
 
-Letter Errands::require(Errand errand, std::string_view subject) {
-    auto letter = ask(errand, subject);
-    return letter ? std::move(*letter) : throw Failure(letter.error());
+SupervisorReply SupervisorClient::require(SupervisorRequest request, std::string_view subject) {
+    auto reply = ask(request, subject);
+    return reply ? std::move(*reply) : throw Failure(reply.error());
 }
 
-bool serve_errand(const Descriptor& socket, const std::function<Letter(Errand, const std::string&)>& run) {
-    std::string request(1 + Errands::max_text, '\0');
-    const ssize_t size = recv(socket.get(), request.data(), request.size(), MSG_DONTWAIT);
+bool serve_request(const Descriptor& socket,
+                   const std::function<SupervisorReply(SupervisorRequest, const std::string&)>& run) {
+    std::string received(1 + SupervisorClient::max_text, '\0');
+    const ssize_t size = recv(socket.get(), received.data(), received.size(), MSG_DONTWAIT);
     if (size <= 0) {
         return size < 0 && errno == EAGAIN;
     }
     try {
-        const Letter letter = run(static_cast<Errand>(request[0]), request.substr(1, size - 1));
-        return send_letter(socket.get(), done_mark, letter.text, letter.descriptor.get(), MSG_DONTWAIT);
+        const SupervisorReply reply =
+            run(static_cast<SupervisorRequest>(received[0]), received.substr(1, size - 1));
+        return send_reply(socket.get(), done_mark, reply.text, reply.descriptor.get(), MSG_DONTWAIT);
     } catch (const std::exception& failure) {
-        return send_letter(socket.get(), failed_mark, failure.what(), -1, MSG_DONTWAIT);
+        return send_reply(socket.get(), failed_mark, failure.what(), -1, MSG_DONTWAIT);
     }
 }
 

@@ -5,8 +5,8 @@
 namespace xylem {
 namespace {
 
-TEST(GuestList, GivesAPlaceAwayOnlyADayAfterItsGuestWasLastSeen) {
-    GuestList list;
+TEST(CardinalityLimit, GivesAPlaceAwayOnlyADayAfterItsGuestWasLastSeen) {
+    CardinalityLimit list;
     const auto unlisted = [&](std::size_t first, std::size_t count, Duration time) {
         std::vector<PeerFigures> guests;
         while (guests.size() < count) {
@@ -14,10 +14,10 @@ TEST(GuestList, GivesAPlaceAwayOnlyADayAfterItsGuestWasLastSeen) {
         }
         return list.admit(guests, Instant(time));
     };
-    EXPECT_EQ(unlisted(0, GuestList::places + 5, 0h), 5U);
+    EXPECT_EQ(unlisted(0, CardinalityLimit::places + 5, 0h), 5U);
     EXPECT_EQ(unlisted(0, 2, 12h), 0U);
-    EXPECT_EQ(unlisted(100, GuestList::places, 23h), GuestList::places);
-    EXPECT_EQ(unlisted(100, GuestList::places, 24h), 2U);
+    EXPECT_EQ(unlisted(100, CardinalityLimit::places, 23h), CardinalityLimit::places);
+    EXPECT_EQ(unlisted(100, CardinalityLimit::places, 24h), 2U);
 }
 
 }  // namespace

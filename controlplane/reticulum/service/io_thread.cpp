@@ -1,15 +1,15 @@
-#include "controlplane/reticulum/service/station.hpp"
+#include "controlplane/reticulum/service/io_thread.hpp"
 
 namespace xylem::rns {
 
-Station::Station(const KeyPair& secrets, Role role, bool stamps)
+IoThread::IoThread(const KeyPair& secrets, Role role, bool stamps)
     : identity(secrets),
       stack({identity, random, *this, stamps ? &background : nullptr, role == Role::transport}),
       role_(role) {
     touch();
 }
 
-void Station::post(std::function<void()> work) {
+void IoThread::post(std::function<void()> work) {
     loop.post([this, work = std::move(work)] {
         touch();
         work();
@@ -17,23 +17,25 @@ void Station::post(std::function<void()> work) {
 }
 
 // The time stands still for the rest of the loop's turn.
-void Station::touch() {
+void IoThread::touch() {
     if (!std::exchange(will_settle_, true)) {
         stack.transport.set_time(Clock::now(), std::chrono::system_clock::now());
         loop.post([this] { settle(); });
     }
 }
 
-void Station::settle() {
+void IoThread::settle() {
     will_settle_ = false;
     stack.transport.set_time(Clock::now(), std::chrono::system_clock::now());
     stack.settle();
     timer_.set_by(stack.next_deadline());
-    on_settled ? on_settled() : void();
+    if (on_settled) {
+        on_settled();
+    }
 }
 
-InterfaceId Station::attach(Line& line, const SharedConfig& config, const std::string& client,
-                            bool is_lasting) {
+InterfaceId IoThread::attach(Line& line, const SharedConfig& config, const std::string& client,
+                             bool is_lasting) {
     touch();
     attaching_ = {&line, &volumes[config->name]};  // The stack may send on it at once.
     const InterfaceId id =
@@ -42,13 +44,13 @@ InterfaceId Station::attach(Line& line, const SharedConfig& config, const std::s
     return lines_.emplace(id, attaching_).first->first;
 }
 
-void Station::detach(InterfaceId line) {
+void IoThread::detach(InterfaceId line) {
     touch();
     stack.remove_interface(line);
     lines_.erase(line);
 }
 
-void Station::receive(InterfaceId line, ByteView packet, const std::optional<Signal>& signal) {
+void IoThread::receive(InterfaceId line, ByteView packet, const std::optional<Signal>& signal) {
     touch();
     Volumes& counted = *lines_.at(line).volumes;
     ++counted.rx_packets;
@@ -56,7 +58,7 @@ void Station::receive(InterfaceId line, ByteView packet, const std::optional<Sig
     stack.transport.receive(line, packet, signal);
 }
 
-bool Station::transmit(InterfaceId interface, ByteView packet) {
+bool IoThread::transmit(InterfaceId interface, ByteView packet) {
     const auto line = lines_.find(interface);
     const Attached& attached = line != lines_.end() ? line->second : attaching_;
     if (!attached.line->send(packet)) {

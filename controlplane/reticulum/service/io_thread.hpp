@@ -6,15 +6,15 @@
 namespace xylem::rns {
 
 // A Stack on a thread of its own, joined to the lines of drivers. Stop the loop before destroying those.
-class Station final : public LineOwner, Wires {
+class IoThread final : public LineOwner, Wires {
 public:
     enum class Role : std::uint8_t { transport, leaf, program };  // A program is behind a shared instance.
 
-    Station(const KeyPair& secrets, Role role, bool stamps);
+    IoThread(const KeyPair& secrets, Role role, bool stamps);
 
     // From any thread.
     void post(std::function<void()> work);
-    [[nodiscard]] Post poster() { return std::bind_front(&Station::post, this); }
+    [[nodiscard]] Post poster() { return std::bind_front(&IoThread::post, this); }
     // On the loop, before using the stack outside post().
     void touch();
 

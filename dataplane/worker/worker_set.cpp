@@ -1,4 +1,4 @@
-#include "dataplane/worker/crew.hpp"
+#include "dataplane/worker/worker_set.hpp"
 
 #include <sys/mman.h>
 
@@ -7,7 +7,7 @@
 
 namespace xylem {
 
-Crew::Crew(std::size_t workers)
+WorkerSet::WorkerSet(std::size_t workers)
     : size_(workers),
       flow_key_(SystemRandom().array<16>()),
       shared_(nullptr, [](Shared* shared) { munmap(shared, sizeof *shared); }) {
@@ -20,8 +20,8 @@ Crew::Crew(std::size_t workers)
     shared_.reset(static_cast<Shared*>(memory));
 }
 
-std::optional<std::size_t> Crew::claim(Table table, std::uint32_t index, std::uint64_t serial,
-                                       std::size_t window, std::size_t asker) noexcept {
+std::optional<std::size_t> WorkerSet::claim(Table table, std::uint32_t index, std::uint64_t serial,
+                                            std::size_t window, std::size_t asker) noexcept {
     std::atomic<std::uint64_t>& cell =
         shared_->claims[static_cast<std::size_t>(table)][index & 0xffff][window];
     std::uint64_t held = cell.load(std::memory_order_relaxed);

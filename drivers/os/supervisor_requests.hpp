@@ -12,7 +12,7 @@
 // the config names.
 namespace xylem {
 
-enum class Errand : char {
+enum class SupervisorRequest : char {
     saved_state = 's',          // Gives the directory.
     reticulum_identity = 'i',   // Gives its 64 bytes.
     reticulum_interface = 'o',  // Gives the device or the socket of the interface with that name.
@@ -26,20 +26,20 @@ inline constexpr std::string_view cli_interface = "\tcli";
 inline constexpr std::string_view instance_interface = "\tinstance";
 inline constexpr std::string_view rpc_interface = "\trpc";
 
-struct Letter {
+struct SupervisorReply {
     std::string text;
     Descriptor descriptor;
 };
 
 // The control plane's end of a SOCK_SEQPACKET pair. Any thread may ask, and waits for the answer.
-class Errands {
+class SupervisorClient {
 public:
     static constexpr std::size_t max_text = 64 << 10;
 
-    explicit Errands(Descriptor socket) noexcept : socket_(std::move(socket)) {}
-    tl::expected<Letter, std::string> ask(Errand errand, std::string_view subject = "");
+    explicit SupervisorClient(Descriptor socket) noexcept : socket_(std::move(socket)) {}
+    tl::expected<SupervisorReply, std::string> ask(SupervisorRequest request, std::string_view subject = "");
     // Throws the error as a Failure.
-    Letter require(Errand errand, std::string_view subject = "");
+    SupervisorReply require(SupervisorRequest request, std::string_view subject = "");
 
 private:
     std::mutex mutex_;
@@ -47,6 +47,7 @@ private:
 };
 
 // The supervisor's end: it answers one that waits. `run` may throw. False once the other end has gone.
-bool serve_errand(const Descriptor& socket, const std::function<Letter(Errand, const std::string&)>& run);
+bool serve_request(const Descriptor& socket,
+                   const std::function<SupervisorReply(SupervisorRequest, const std::string&)>& run);
 
 }  // namespace xylem

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "controlplane/supervisor/group_holdings.hpp"
+#include "controlplane/supervisor/group_resources.hpp"
 #include "controlplane/supervisor/preflight.hpp"
-#include "controlplane/supervisor/reticulum_holdings.hpp"
+#include "controlplane/supervisor/reticulum_resources.hpp"
 #include "drivers/netlink/netlink.hpp"
 #include "drivers/os/plane.hpp"
 
@@ -10,9 +10,9 @@ namespace xylem {
 
 // All that the supervisor takes on the machine, and holds while planes come and go. Destroying it, or
 // failing to construct it, gives everything back.
-class Holdings {
+class HostResources {
 public:
-    Holdings(Config config, const Plan& plan);
+    HostResources(Config config, const Plan& plan);
 
     [[nodiscard]] const Config& config() const noexcept { return config_; }
     // For a config that differs only in what a reload applies. If it throws a Failure, nothing has changed.
@@ -22,7 +22,11 @@ public:
     void keep_state() noexcept { new_state_.keep(); }
 
     // Clears what a control plane left.
-    void remove_site_routes() { group_ ? group_->remove_routes() : void(); }
+    void remove_site_routes() {
+        if (group_) {
+            group_->remove_routes();
+        }
+    }
     // Clears what a dataplane left, and claims the ports anew, but for those that are of no use now.
     void reclaim_ports();
 
@@ -37,7 +41,7 @@ public:
     [[nodiscard]] PlaneSetup for_dataplane(PlaneSetup setup) const;
     ControlSetup& control_setup() noexcept { return control_; }
     // Throws a Failure.
-    Letter run_errand(Errand errand, const std::string& subject);
+    SupervisorReply handle_request(SupervisorRequest request, const std::string& subject);
 
 private:
     struct Tap {
@@ -66,8 +70,8 @@ private:
     PublicKey key_{};
     std::vector<Descriptor> host_queues_;
     Descriptor lane_port_;
-    std::optional<GroupHoldings> group_;
-    ReticulumHoldings reticulum_;
+    std::optional<GroupResources> group_;
+    ReticulumResources reticulum_;
     ControlSetup control_;
 };
 
