@@ -157,6 +157,8 @@ class Node(Reachable):
 
 
 class Router(Node):
+    """Set `program` to run another build. The planes are those beside it."""
+
     program = XYLEM
 
     def __init__(self, name: str, directory: Path) -> None:
@@ -198,20 +200,20 @@ class Router(Node):
         self.key_file.write_text(self.identity.pem)
 
     def command(self) -> list[Argument]:
-        return [XYLEM, "run", "-c", self.config_file]
+        return [self.program, "run", "-c", self.config_file]
 
     def ready(self) -> bool:
         return self.cli("status", check=False).returncode == 0
 
     def cli(self, *arguments: str, check: bool = True) -> Completed:
-        return run(XYLEM, *arguments, "-c", self.config_file, check=check)
+        return run(self.program, *arguments, "-c", self.config_file, check=check)
 
     def reload(self) -> Json:
         """Writes the config, and has the running router apply it."""
         self.write_config()
         return dict(self._query("reload"))
 
-    def control(self, command: str, **arguments: str) -> Any:
+    def control(self, command: str, **arguments: object) -> Any:
         """Speaks to the control socket directly, which is quicker than starting the CLI."""
         answer = ask(self.run_dir / "control.sock", {"command": command, **arguments})
         if isinstance(answer, dict) and answer.get("error"):
