@@ -4,12 +4,6 @@
 #include <sys/socket.h>
 
 namespace xylem {
-namespace {
-
-// The connection stays in the kernel's queue, so without a pause the loop would spin.
-constexpr Duration error_pause = 100ms;
-
-}  // namespace
 
 Acceptor::Acceptor(EventLoop& loop, Descriptor listener, Accepted accepted, Failed failed)
     : listener_(loop, std::move(listener)),
@@ -26,7 +20,9 @@ void Acceptor::accept() {
     if (socket) {
         pause = accepted_(std::move(socket));
     } else if (errno != EAGAIN && errno != EINTR && errno != ECONNABORTED) {
-        failed_(errno);
+        if (failed_) {
+            failed_(errno);
+        }
         pause = error_pause;
     }
     if (pause > 0s) {

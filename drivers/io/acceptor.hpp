@@ -12,7 +12,10 @@ public:
     // With an errno, such as EMFILE. The acceptor tries again by itself.
     using Failed = std::function<void(int)>;
 
-    Acceptor(EventLoop& loop, Descriptor listener, Accepted accepted, Failed failed);
+    // The connection stays in the kernel's queue, so without a pause the loop would spin.
+    static constexpr Duration error_pause = 100ms;
+
+    Acceptor(EventLoop& loop, Descriptor listener, Accepted accepted, Failed failed = {});
 
 private:
     void accept();

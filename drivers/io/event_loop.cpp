@@ -4,6 +4,7 @@
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/posix/basic_stream_descriptor.hpp>
 #include <boost/asio/post.hpp>
+#include <boost/asio/signal_set.hpp>
 #include <boost/asio/steady_timer.hpp>
 #include <pthread.h>
 
@@ -24,11 +25,13 @@ EventLoop::~EventLoop() {
     stop();
 }
 
+void EventLoop::run() {
+    const auto work = asio::make_work_guard(*context_);
+    context_->run();
+}
+
 void EventLoop::start(const std::string& thread_name) {
-    thread_ = std::thread([this] {
-        const auto work = asio::make_work_guard(*context_);
-        context_->run();
-    });
+    thread_ = std::thread([this] { run(); });
     pthread_setname_np(thread_.native_handle(), thread_name.c_str());
 }
 
@@ -59,7 +62,9 @@ Timer::~Timer() {
 }
 
 void Timer::set(Instant when) {
-    when_ = when;
+    if (std::exchange(when_, when) == when) {
+        return;
+    }
     ++state_->setting;
     state_->timer.expires_at(when);
     if (when != never) {
@@ -117,6 +122,28 @@ void Watch::defer(Callback callback) {
 Descriptor Watch::release() {
     fd_ = -1;
     return Descriptor(state_->descriptor.release());
+}
+
+struct SignalWatch::State : std::enable_shared_from_this<State> {
+    State(EventLoop& loop, int signal, Callback callback)
+        : signals(loop.context(), signal), on_signal(std::move(callback)) {}
+
+    void await() {
+        signals.async_wait([weak = weak_from_this()](error_code, int) {
+            if (const auto state = weak.lock()) {
+                state->await();
+                state->on_signal();
+            }
+        });
+    }
+
+    asio::basic_signal_set<Executor> signals;
+    Callback on_signal;
+};
+
+SignalWatch::SignalWatch(EventLoop& loop, int signal, Callback on_signal)
+    : state_(std::make_shared<State>(loop, signal, std::move(on_signal))) {
+    state_->await();
 }
 
 }  // namespace xylem

@@ -12,20 +12,22 @@ namespace boost::asio {
 class io_context;
 }
 
-// The little of Asio that streams need, without its headers. A Timer or a Watch never calls back once it is
-// destroyed, so its owner can capture `this`.
+// The little of Asio that xylem needs, without its headers. A Timer, a Watch or a SignalWatch never calls
+// back once it is destroyed, so its owner can capture `this`.
 namespace xylem {
 
 using Callback = std::function<void()>;
 
-// A thread that runs callbacks. Only post() and ask() are for other threads.
+// Runs callbacks, all on one thread. Only post() and ask() are for other threads.
 class EventLoop {
 public:
     EventLoop();
     ~EventLoop();
 
+    // Until stop(): on the calling thread, or on a new one.
+    void run();
     void start(const std::string& thread_name);
-    // Waits for the thread. What is still posted never runs.
+    // Waits for the thread of start(), which must not be the caller. What is still posted never runs.
     void stop();
 
     void post(Callback callback);
@@ -53,7 +55,7 @@ public:
     Timer& operator=(const Timer&) = delete;
     ~Timer();
 
-    // `never` cancels it.
+    // `never` cancels it. Setting the same time again costs nothing.
     void set(Instant when);
     // Does nothing if it is set to expire by then anyway, which makes it cheap to call often.
     void set_by(Instant when) {
@@ -88,6 +90,18 @@ private:
     struct State;
     std::shared_ptr<State> state_;
     int fd_;
+};
+
+// Catches a signal for as long as it lives, and calls back from the loop each time that it came.
+class SignalWatch {
+public:
+    SignalWatch(EventLoop& loop, int signal, Callback on_signal);
+    SignalWatch(const SignalWatch&) = delete;
+    SignalWatch& operator=(const SignalWatch&) = delete;
+
+private:
+    struct State;
+    std::shared_ptr<State> state_;
 };
 
 }  // namespace xylem

@@ -32,7 +32,7 @@ constexpr const char* plain_calls =
     "access faccessat faccessat2 fstat fstatfs getcwd getdents64 lstat newfstatat openat readlink readlinkat "
     "stat statx "
     "fsync renameat unlinkat "
-    "accept accept4 bind connect getpeername getsockname getsockopt listen recvfrom recvmmsg recvmsg "
+    "accept4 bind connect getpeername getsockname getsockopt listen recvfrom recvmmsg recvmsg "
     "sendmmsg sendmsg sendto "
     "setsockopt shutdown";
 
@@ -71,7 +71,7 @@ void enter_sandbox() {
     for (const int command : {F_DUPFD, F_DUPFD_CLOEXEC, F_GETFD, F_SETFD, F_GETFL, F_SETFL}) {
         add("fcntl", {argument_is(1, command)});
     }
-    for (const int request : {FIONBIO, FIONREAD, SIOCATMARK, SIOCGIFINDEX, SIOCGIFNAME, TCGETS}) {
+    for (const int request : {FIONBIO, FIONREAD, SIOCGIFINDEX, SIOCGIFNAME, TCGETS}) {
         add("ioctl", {argument_is(1, request)});
     }
     add("prlimit64", {argument_is(0, 0), argument_is(2, 0, UINT64_MAX)});

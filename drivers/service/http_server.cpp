@@ -1,57 +1,59 @@
 #include "drivers/service/http_server.hpp"
 
-#include "drivers/service/acceptor.hpp"
-
-// After acceptor.hpp, which prepares for Asio.
 #include <boost/beast/core/flat_buffer.hpp>
+#include <boost/beast/core/read_size.hpp>
 #include <boost/beast/http/empty_body.hpp>
-#include <boost/beast/http/read.hpp>
-#include <boost/beast/http/string_body.hpp>
+#include <boost/beast/http/parser.hpp>
 #include <boost/beast/http/write.hpp>
+
+#include <sstream>
+
+#include "drivers/service/connections.hpp"
 
 namespace xylem {
 namespace {
 
 namespace http = boost::beast::http;
-using boost::system::error_code;
 
 class HttpConnection final : public ServiceConnection {
 public:
-    HttpConnection(ServiceAcceptor& acceptor, ServiceSocket socket, const HttpServer::Handler& handler)
-        : ServiceConnection(acceptor, std::move(socket)),
-          handler_(handler),
-          received_(acceptor.limits().max_request) {}
-
-    void read_request() override {
-        parser_.emplace().header_limit(static_cast<std::uint32_t>(acceptor_.limits().max_request));
-        http::async_read_header(socket_, received_, *parser_,
-                                [this, self = shared_from_this()](error_code error, std::size_t) {
-                                    if (is_open()) {
-                                        on_read(error);
-                                    }
-                                });
-    }
+    HttpConnection(ServiceConnections& owner, Descriptor socket, const HttpServer::Handler& handler)
+        : ServiceConnection(owner, std::move(socket)), handler_(handler), received_(limits().max_request) {}
 
 private:
-    void on_read(error_code error) {
-        if (error) {
-            acceptor_.counters().bad_requests += received_.size() != 0 ? 1 : 0;
-            close();
-            return;
+    void read_request() override {
+        parser_.emplace().header_limit(static_cast<std::uint32_t>(limits().max_request));
+        parse();
+    }
+
+    void handle_received(std::size_t size) override {
+        if (size == 0) {
+            return give_up();
         }
-        ++acceptor_.counters().requests;
-        allow(acceptor_.limits().exchange_time);
-        answer(parser_->get());
-        http::async_write(socket_, response_,
-                          [this, self = shared_from_this()](error_code failed, std::size_t) {
-                              if (failed || !response_.keep_alive() || !is_open()) {
-                                  close();
-                                  return;
-                              }
-                              response_ = {};
-                              allow(acceptor_.limits().idle_time);
-                              read_request();
-                          });
+        received_.commit(size);
+        parse();
+    }
+
+    void parse() {
+        boost::system::error_code error;
+        received_.consume(parser_->put(received_.data(), error));
+        const std::size_t room = boost::beast::read_size(received_, limits().max_request);
+        if (!error) {
+            begin_exchange();
+            answer(parser_->get());
+        } else if (error == http::error::need_more && room != 0) {
+            receive({static_cast<char*>(received_.prepare(room).data()), room});
+        } else {
+            give_up();
+        }
+    }
+
+    void give_up() {
+        if (received_.size() != 0) {
+            close_on_bad_request();
+        } else {
+            close();
+        }
     }
 
     HttpPage page_at(std::string_view path) const {
@@ -67,45 +69,41 @@ private:
         const bool head = request.method() == http::verb::head;
         const std::string_view target(request.target().data(), request.target().size());
         HttpPage page{.content_type = "text/plain"};
-        response_ = {http::status::ok, request.version()};
+        http::response<http::empty_body> response(http::status::ok, request.version());
         if (!head && request.method() != http::verb::get) {
-            response_.result(http::status::method_not_allowed);
-            response_.set(http::field::allow, "GET, HEAD");
+            response.result(http::status::method_not_allowed);
+            response.set(http::field::allow, "GET, HEAD");
         } else {
             page = page_at(target.substr(0, target.find('?')));
-            response_.result(static_cast<unsigned>(page.status));
+            response.result(static_cast<unsigned>(page.status));
         }
-        response_.set(http::field::content_type, page.content_type);
-        response_.content_length(page.body.size());
-        response_.keep_alive(request.keep_alive() && parser_->is_done());  // A body is never read.
-        if (!head) {
-            response_.body() = std::move(page.body);
-        }
+        response.set(http::field::content_type, page.content_type);
+        response.content_length(page.body.size());
+        response.keep_alive(request.keep_alive() && parser_->is_done());  // A body is never read.
+        std::ostringstream header;
+        header << response.base();
+        send_reply(head ? header.str() : header.str() + std::move(page.body), response.keep_alive());
     }
 
     const HttpServer::Handler& handler_;
     boost::beast::flat_buffer received_;
     std::optional<http::request_parser<http::empty_body>> parser_;
-    http::response<http::string_body> response_;
 };
 
 }  // namespace
 
-HttpServer::HttpServer(boost::asio::io_context& io, Descriptor listener, Handler handler,
-                       const ServiceLimits& limits)
-    : acceptor_(ServiceAcceptor::start(
-          io, std::move(listener),
-          [handler = std::move(handler)](ServiceAcceptor& acceptor, ServiceSocket socket) {
-              return std::make_shared<HttpConnection>(acceptor, std::move(socket), handler);
+HttpServer::HttpServer(EventLoop& loop, Descriptor listener, Handler handler, const ServiceLimits& limits)
+    : connections_(std::make_unique<ServiceConnections>(
+          loop, std::move(listener),
+          [handler = std::move(handler)](ServiceConnections& owner, Descriptor socket) {
+              return std::make_shared<HttpConnection>(owner, std::move(socket), handler);
           },
           limits)) {}
 
-HttpServer::~HttpServer() {
-    acceptor_->stop();
-}
+HttpServer::~HttpServer() = default;
 
 const ServiceCounters& HttpServer::counters() const noexcept {
-    return acceptor_->counters();
+    return connections_->counters();
 }
 
 }  // namespace xylem

@@ -9,13 +9,10 @@
 #include "common/descriptor.hpp"
 #include "drivers/service/limits.hpp"
 
-namespace boost::asio {
-class io_context;
-}
-
 namespace xylem {
 
-class ServiceAcceptor;
+class EventLoop;
+class ServiceConnections;
 
 enum class HttpStatus : std::uint16_t { ok = 200, not_found = 404, failed = 500, unavailable = 503 };
 
@@ -25,20 +22,19 @@ struct HttpPage {
     HttpStatus status = HttpStatus::ok;
 };
 
-// Answers GET and HEAD on the one thread that runs `io`. It must be destroyed before `io` is.
+// Answers GET and HEAD on the loop's thread. It must be destroyed before the loop is.
 class HttpServer {
 public:
     // `path` is without its query. No page means 404, and an exception 500.
     using Handler = std::function<std::optional<HttpPage>(std::string_view path)>;
 
-    HttpServer(boost::asio::io_context& io, Descriptor listener, Handler handler,
-               const ServiceLimits& limits = {});
+    HttpServer(EventLoop& loop, Descriptor listener, Handler handler, const ServiceLimits& limits = {});
     ~HttpServer();
 
     [[nodiscard]] const ServiceCounters& counters() const noexcept;
 
 private:
-    std::shared_ptr<ServiceAcceptor> acceptor_;
+    std::unique_ptr<ServiceConnections> connections_;
 };
 
 }  // namespace xylem

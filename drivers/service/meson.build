@@ -1,6 +1,6 @@
-service_deps = [common, boost, os]
+service_deps = [common, boost, io, os]
 service = declare_dependency(
   dependencies: service_deps,
   link_with: static_library('service',
-    'acceptor.cpp', 'client.cpp', 'http_server.cpp', 'json_framer.cpp', 'json_server.cpp',
+    'client.cpp', 'connections.cpp', 'http_server.cpp', 'json_framer.cpp', 'json_server.cpp',
     dependencies: service_deps))

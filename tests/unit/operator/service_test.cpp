@@ -9,6 +9,7 @@
 #include <future>
 #include <random>
 
+#include "drivers/io/event_loop.hpp"
 #include "drivers/os/sockets.hpp"
 #include "drivers/service/client.hpp"
 #include "drivers/service/http_server.hpp"
@@ -54,7 +55,7 @@ protected:
 
     // Echoes, and stays open after an array.
     JsonServer echo_server(const ServiceLimits& limits = {}) {
-        return {io, listener(),
+        return {loop, listener(),
                 [](const std::string& request, const JsonServer::Reply& reply) {
                     reply(request, request.starts_with('['));
                 },
@@ -62,12 +63,12 @@ protected:
     }
 
     JsonServer slow_server(const ServiceLimits& limits = {}) {
-        return {io, listener(),
+        return {loop, listener(),
                 [this](const std::string&, JsonServer::Reply reply) { owed = std::move(reply); }, limits};
     }
 
     HttpServer web_server(const ServiceLimits& limits = {}) {
-        return {io, listener(),
+        return {loop, listener(),
                 [](std::string_view page) {
                     return page == "/metrics" ? std::optional(HttpPage{"text/x", "up 1\n"}) : std::nullopt;
                 },
@@ -85,7 +86,7 @@ protected:
     }
 
     void run_until(const std::function<bool()>& done) {
-        for (const Instant deadline = Clock::now() + 20s; !done(); io.run_one_for(1ms)) {
+        for (const Instant deadline = Clock::now() + 20s; !done(); loop.context().run_one_for(1ms)) {
             ASSERT_LT(Clock::now(), deadline);
         }
     }
@@ -116,7 +117,7 @@ protected:
     Scratch directory;
     const std::string path = directory / "socket";
     MadePaths made;
-    boost::asio::io_context io;
+    EventLoop loop;
     JsonServer::Reply owed;
 };
 
@@ -186,8 +187,22 @@ TEST_F(Service, AReplyMayOutliveItsServer) {
         run_until([&] { return owed != nullptr; });
     }
     owed("late", false);
-    io.poll();
+    loop.context().poll();
     EXPECT_EQ(hear(client), "");
+}
+
+TEST_F(Service, AClientMayLeaveBeforeItsReply) {
+    const JsonServer server = slow_server({.max_connections = 1});
+    {
+        const Descriptor client = connect("{}");
+        run_until([&] { return owed != nullptr; });
+    }
+    std::exchange(owed, {})("unread", true);
+    loop.context().poll();
+
+    const Descriptor next = connect("{}");
+    run_until([&] { return owed != nullptr; });
+    EXPECT_EQ(server.counters().evicted, 0U);
 }
 
 TEST_F(Service, TheClientCarriesMoreThanASocketHolds) {
@@ -212,8 +227,21 @@ TEST_F(Service, HttpServesPagesAndNothingElse) {
     EXPECT_TRUE(holds(hear(connect("POST /metrics HTTP/1.1\r\nContent-Length: 9\r\n\r\n")), " 405 "));
 }
 
+TEST_F(Service, HttpWaitsForTheRestOfARequestAndCountsOneThatIsCutShort) {
+    const HttpServer server = web_server();
+    const Descriptor client = connect();
+    for (const char letter : std::string_view("GET /metrics HTTP/1.1\r\nHost: a\r\n\r\nGET /met")) {
+        say(client, {&letter, 1});
+        loop.context().poll();
+    }
+    shutdown(client.get(), SHUT_WR);
+    EXPECT_TRUE(hear(client).ends_with("\r\n\r\nup 1\n"));
+    EXPECT_EQ(server.counters().requests, 1U);
+    EXPECT_EQ(server.counters().bad_requests, 1U);
+}
+
 TEST_F(Service, HttpGivesAPageItsStatusAndOutlivesOneThatThrows) {
-    const HttpServer server(io, listener(), [](std::string_view page) {
+    const HttpServer server(loop, listener(), [](std::string_view page) {
         return page == "/ill" ? HttpPage{"text/x", "ill\n", HttpStatus::unavailable}
                               : throw std::runtime_error("no descriptors");
     });
