@@ -8,6 +8,7 @@
 #include "common/address.hpp"
 #include "controlplane/config/node.hpp"
 #include "controlplane/supervisor/planes.hpp"
+#include "drivers/io/backoff.hpp"
 #include "drivers/os/privileges.hpp"
 
 namespace xylem {
@@ -15,7 +16,6 @@ namespace {
 
 // The kernel frees an AF_XDP queue a moment after its last user has exited, and refuses it until then.
 constexpr unsigned first_starts_with_ports = 3;
-constexpr Duration first_start_pause = 100ms;
 // After so many short lives in a row, what a control plane takes over may be what ends it.
 constexpr unsigned max_control_faults = 4;
 constexpr Duration sound_life = 1min;
@@ -75,17 +75,22 @@ public:
     void run() {
         for (unsigned tries_left = plan_.shared_ports.empty() ? 1 : first_starts_with_ports;
              !signals_.stop_requested();) {
+            Duration delay{};
             try {
                 return run_planes();
             } catch (const Failure& failure) {
                 if (!was_up_ && --tries_left == 0) {
                     throw;
                 }
-                was_up_ ? note_crash(failure.what(), "both planes")
-                        : write_log(LogLevel::debug, failure.what());
+                if (was_up_) {
+                    delay = note_crash(failure.what(), "both planes");
+                } else {
+                    write_log(LogLevel::debug, failure.what());
+                    delay = backoff_.next();
+                }
             }
             resources_.reclaim_ports();
-            rest(was_up_ ? crashes().delay() : first_start_pause * (first_starts_with_ports - tries_left));
+            rest(delay);
         }
     }
 
@@ -100,7 +105,9 @@ private:
         for (planes.start_control(plan_.control_program); !signals_.stop_requested();
              planes.start_control(plan_.control_program)) {
             resources_.keep_state();
-            was_up_ = true;
+            if (!std::exchange(was_up_, true)) {
+                backoff_.reset();
+            }
             ready_since_ = Clock::now();
             announce(resources_.config(), resources_, manager_);
             planes.watch();
@@ -112,16 +119,23 @@ private:
             if (faults == max_control_faults) {
                 throw Failure(planes.control().last_words());
             }
-            note_crash(planes.control().last_words(), "it");
-            rest(crashes().delay());
+            rest(note_crash(planes.control().last_words(), "it"));
             resources_.remove_site_routes();
         }
     }
 
-    void note_crash(const std::string& reason, std::string_view what) {
+    // Gives the delay before the next start.
+    Duration note_crash(const std::string& reason, std::string_view what) {
         crashes().add(reason, std::exchange(ready_since_, never), Clock::now());
-        log(LogLevel::error, "{}; starting {} again in {} ms", reason, what, crashes().delay() / 1ms);
+        Duration delay{};
+        if (crashes().streak == 0) {
+            backoff_.reset();
+        } else {
+            delay = backoff_.next();
+        }
+        log(LogLevel::error, "{}; starting {} again in {} ms", reason, what, delay / 1ms);
         manager_.status("restarting after: " + reason);
+        return delay;
     }
 
     // In a crash loop, nobody else would tell a command why the router is not there.
@@ -142,6 +156,7 @@ private:
     Signals signals_{manager_};
     const Plan plan_;
     HostResources resources_;
+    Backoff backoff_{100ms, 5s};
     bool was_up_ = false;
     Instant ready_since_ = never;
 };

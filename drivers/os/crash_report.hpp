@@ -24,10 +24,6 @@ struct CrashReport {
         why.copy(reason.data(), reason.size() - 1);
     }
     [[nodiscard]] bool is_loop() const noexcept { return streak >= 3; }
-    // Before the next start.
-    [[nodiscard]] Duration delay() const noexcept {
-        return streak == 0 ? 0s : std::min<Duration>(50ms * (1 << std::min(streak, 8U)), 5s);
-    }
 };
 
 }  // namespace xylem

@@ -5,6 +5,7 @@
 
 #include "common/failure.hpp"
 #include "drivers/io/acceptor.hpp"
+#include "drivers/io/backoff.hpp"
 #include "drivers/io/socket.hpp"
 #include "drivers/reticulum/drivers.hpp"
 #include "drivers/reticulum/packet_stream.hpp"
@@ -41,15 +42,16 @@ private:
 
     void fail(const std::string& error) {
         report_down(error);
-        const bool was_steady = stream_ && Clock::now() > up_since_ + longest_redial;
-        delay_ = was_steady ? 250ms : std::clamp<Duration>(2 * delay_, 250ms, longest_redial);
-        timer_.set(Clock::now() + delay_);
+        if (stream_ && Clock::now() > up_since_ + longest_redial) {
+            backoff_.reset();
+        }
+        timer_.set(Clock::now() + backoff_.next());
         stream_.reset();
     }
 
     PeerConfig target_;
     Timer timer_;
-    Duration delay_{};
+    Backoff backoff_{250ms, longest_redial};
     Instant up_since_;
     std::optional<Connector> connector_;
     std::optional<PacketStream> stream_;

@@ -6,7 +6,7 @@ Dialer::Dialer(ConnectionManager& manager, const PeerConfig& peer, Persistence p
     : manager_(manager),
       origin_(std::make_shared<Origin>(Origin{peer, false, peer.uri.pinned_keys})),
       persistence_(persistence),
-      backoff_(peer.uri.max_backoff),
+      redials_(peer.uri.max_backoff),
       timer_(manager.loop, [this] { dial(); }) {
     dial();
 }
@@ -18,7 +18,7 @@ Dialer::~Dialer() {
 void Dialer::redial() {
     manager_.disconnect(std::exchange(link_, 0), "the operator asked for a redial");
     up_since_ = never;
-    backoff_.reset();
+    redials_.reset();
     timer_.set(never);
     dial();
 }
@@ -74,8 +74,8 @@ void Dialer::handle_ending(const Ending& ending) {
     }
     if (persistence_ == Persistence::forever && !ending.reached_self) {
         const Duration lasted = is_up() ? ended_at_ - up_since_ : 0s;
-        const auto prompt = ending.was_welcome ? backoff_.prompt(ended_at_) : std::nullopt;
-        timer_.set(ended_at_ + (prompt ? *prompt : backoff_.next(lasted, manager_.context.random.number())));
+        const auto prompt = ending.was_welcome ? redials_.prompt(ended_at_) : std::nullopt;
+        timer_.set(ended_at_ + (prompt ? *prompt : redials_.next(lasted, manager_.context.random.number())));
     }
     last_ = ending;
     link_ = 0;

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "controlplane/peering/streams/backoff.hpp"
 #include "controlplane/peering/streams/connection_manager.hpp"
+#include "controlplane/peering/streams/redial_policy.hpp"
 #include "drivers/stream/connector.hpp"
 
 namespace xylem {
@@ -37,7 +37,7 @@ private:
     ConnectionManager& manager_;
     std::shared_ptr<const Origin> origin_;
     Persistence persistence_;
-    Backoff backoff_;
+    RedialPolicy redials_;
     Timer timer_;
     std::optional<Connector> connector_;
     LinkId link_ = 0;

@@ -86,14 +86,14 @@ void SavedState::look_after(Destination& destination) {
 void SavedState::watch() {
     const std::uint64_t announces = io_.stack.transport.counters[Event::announce_accepted];
     if (std::exchange(announces_seen_, announces) != announces) {
-        timer_.set_by(io_.stack.transport.now + delay_);
+        timer_.set_by(io_.stack.transport.now + save_backoff_.delay());
     }
 }
 
 // A young node saves soon, and a busy one seldom.
 void SavedState::save_paths() {
     io_.touch();
-    delay_ = std::min(2 * delay_, save_interval);
+    save_backoff_.increase();
     write(paths_file, io_.stack.transport.save_paths());
 }
 

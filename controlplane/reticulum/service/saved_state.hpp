@@ -1,6 +1,7 @@
 #pragma once
 
 #include "controlplane/reticulum/service/io_thread.hpp"
+#include "drivers/io/backoff.hpp"
 #include "drivers/os/state_files.hpp"
 
 namespace xylem::rns {
@@ -27,7 +28,7 @@ private:
     std::map<Hash, Bytes> stamps_;
     std::map<Hash, Bytes> dates_;
     std::uint64_t announces_seen_ = 0;
-    Duration delay_ = 5s;
+    Backoff save_backoff_{5s, save_interval};
     Timer timer_;
 };
 

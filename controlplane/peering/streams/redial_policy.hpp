@@ -3,24 +3,28 @@
 #include <optional>
 
 #include "common/rate_limit.hpp"
+#include "drivers/io/backoff.hpp"
 
 namespace xylem {
 
 // The delays between the dials of one peer.
-class Backoff {
+class RedialPolicy {
 public:
     static constexpr Duration first_delay = 500ms;
     static constexpr Duration prompt_delay = 100ms;
     // A stock node that does not allow our key still finishes the handshake, so that alone proves little.
     static constexpr Duration steady_link = 10s;
 
-    explicit Backoff(Duration longest) noexcept : longest_(longest) {}
+    explicit RedialPolicy(Duration longest) noexcept : backoff_(first_delay, longest) {}
 
     // `lasted`: how long the last link was up. `random` takes up to an eighth off, so that the peers of a
     // router that restarts do not all return at once.
     Duration next(Duration lasted, std::uint64_t random) noexcept {
-        delay_ = std::min(lasted >= steady_link ? first_delay : std::max(2 * delay_, first_delay), longest_);
-        return delay_ - delay_ / 8 / 256 * static_cast<int>(random % 256);
+        if (lasted >= steady_link) {
+            reset();
+        }
+        const Duration delay = backoff_.next();
+        return delay - delay / 8 / 256 * static_cast<int>(random % 256);
     }
 
     // After a peering with a xylem router, whose listener outlasts a crash of its planes. Empty if it has
@@ -33,11 +37,10 @@ public:
         return prompt_delay;
     }
 
-    void reset() noexcept { delay_ = {}; }
+    void reset() noexcept { backoff_.reset(); }
 
 private:
-    Duration longest_;
-    Duration delay_{};
+    Backoff backoff_;
     RateLimit prompts_{steady_link, 32};
 };
 
