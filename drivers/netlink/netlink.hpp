@@ -1,13 +1,8 @@
 #pragma once
 
-#include <functional>
-#include <memory>
-
 #include "common/endpoint.hpp"
 #include "common/prefix.hpp"
-
-struct mnl_socket;
-struct nlmsghdr;
+#include "drivers/netlink/socket.hpp"
 
 namespace xylem {
 
@@ -38,8 +33,6 @@ struct KernelRouteChange {
     std::uint8_t adds = 0;
 };
 
-using NetlinkSocket = std::unique_ptr<mnl_socket, int (*)(mnl_socket*)>;
-
 // Asks the kernel about the underlay. It needs no privilege, and the kernel answers at once.
 class Netlink {
 public:
@@ -60,10 +53,7 @@ public:
     std::vector<Prefix> site_routes(unsigned interface);
 
 private:
-    void ask(nlmsghdr* request, const std::function<void(const nlmsghdr*)>& on_answer);
-
     NetlinkSocket socket_;
-    std::uint32_t sequence_ = 0;
 };
 
 // Becomes readable when something changes. It does not say what: ask again, so that no event can be missed.
@@ -73,7 +63,7 @@ public:
 
     explicit NetlinkWatch(Subject subject);
 
-    [[nodiscard]] int fd() const noexcept;
+    [[nodiscard]] int fd() const noexcept { return socket_.fd(); }
     // True if there was anything.
     bool drain() noexcept;
 

@@ -1,5 +1,5 @@
 tun = declare_dependency(
-  dependencies: [common, mnl],
+  dependencies: [common, netlink],
   link_with: static_library('tun',
     'tun.cpp',
-    dependencies: [common, mnl]))
+    dependencies: [common, netlink]))

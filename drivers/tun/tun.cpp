@@ -2,7 +2,6 @@
 
 #include <fcntl.h>
 #include <fmt/core.h>
-#include <libmnl/libmnl.h>
 #include <linux/if_tun.h>
 #include <linux/rtnetlink.h>
 #include <net/if.h>
@@ -10,8 +9,8 @@
 #include <sys/ioctl.h>
 
 #include <cstring>
-#include <memory>
 
+#include "drivers/netlink/socket.hpp"
 #include "drivers/os/in_use.hpp"
 
 namespace xylem {
@@ -22,33 +21,12 @@ constexpr std::uint32_t transmit_queue_length = 4096;
 constexpr std::uint8_t mesh_prefix_length = 7;
 constexpr unsigned offloads = TUN_F_CSUM | TUN_F_TSO4 | TUN_F_TSO6;
 
-// One change over rtnetlink. `Body` is the fixed part of the message.
-template <typename Body>
-class Change {
-public:
-    Change(std::uint16_t type, const Body& body) : header_(mnl_nlmsg_put_header(buffer_.data())) {
-        header_->nlmsg_type = type;
-        header_->nlmsg_flags = NLM_F_REQUEST | NLM_F_ACK;
-        std::memcpy(mnl_nlmsg_put_extra_header(header_, sizeof body), &body, sizeof body);
-    }
-
-    nlmsghdr* header() noexcept { return header_; }
-
-    // Sets errno if it fails.
-    bool apply() {
-        const std::unique_ptr<mnl_socket, decltype(&mnl_socket_close)> socket(
-            mnl_socket_open2(NETLINK_ROUTE, SOCK_CLOEXEC), mnl_socket_close);
-        if (!socket || mnl_socket_sendto(socket.get(), header_, header_->nlmsg_len) < 0) {
-            return false;
-        }
-        const ssize_t size = mnl_socket_recvfrom(socket.get(), buffer_.data(), buffer_.size());
-        return size > 0 && mnl_cb_run(buffer_.data(), size, 0, 0, nullptr, nullptr) != MNL_CB_ERROR;
-    }
-
-private:
-    alignas(nlmsghdr) std::array<char, 1024> buffer_{};
-    nlmsghdr* header_;
-};
+// False, with errno set, if it fails.
+bool apply_change(const NetlinkRequest& change) {
+    const int error = NetlinkSocket(NETLINK_ROUTE).request(change);
+    errno = error;
+    return error == 0;
+}
 
 Descriptor open_queue(const std::string& name, int flags, std::string_view remedy) {
     Descriptor queue(open("/dev/net/tun", O_RDWR | O_NONBLOCK | O_CLOEXEC));
@@ -71,30 +49,30 @@ Descriptor open_queue(const std::string& name, int flags, std::string_view remed
 }
 
 bool bring_up(int index) {
-    return Change(RTM_SETLINK, ifinfomsg{.ifi_index = index, .ifi_flags = IFF_UP, .ifi_change = IFF_UP})
-        .apply();
+    return apply_change(
+        {RTM_SETLINK, ifinfomsg{.ifi_index = index, .ifi_flags = IFF_UP, .ifi_change = IFF_UP}});
 }
 
 // Without multicast and a link-local address, the kernel sends nothing that the mesh would only drop.
 bool configure_link(int index, std::size_t mtu) {
-    Change link(RTM_SETLINK, ifinfomsg{.ifi_index = index, .ifi_change = IFF_MULTICAST});
-    mnl_attr_put_u32(link.header(), IFLA_MTU, static_cast<std::uint32_t>(mtu));
-    mnl_attr_put_u32(link.header(), IFLA_TXQLEN, transmit_queue_length);
-    nlattr* families = mnl_attr_nest_start(link.header(), IFLA_AF_SPEC);
-    nlattr* ipv6 = mnl_attr_nest_start(link.header(), AF_INET6);
-    mnl_attr_put_u8(link.header(), IFLA_INET6_ADDR_GEN_MODE, IN6_ADDR_GEN_MODE_NONE);
-    mnl_attr_nest_end(link.header(), ipv6);
-    mnl_attr_nest_end(link.header(), families);
-    return link.apply() && bring_up(index);
+    NetlinkRequest link(RTM_SETLINK, ifinfomsg{.ifi_index = index, .ifi_change = IFF_MULTICAST});
+    link.put_u32(IFLA_MTU, static_cast<std::uint32_t>(mtu));
+    link.put_u32(IFLA_TXQLEN, transmit_queue_length);
+    const std::size_t families = link.begin_nested(IFLA_AF_SPEC);
+    const std::size_t ipv6 = link.begin_nested(AF_INET6);
+    link.put_u8(IFLA_INET6_ADDR_GEN_MODE, IN6_ADDR_GEN_MODE_NONE);
+    link.end_nested(ipv6);
+    link.end_nested(families);
+    return apply_change(link) && bring_up(index);
 }
 
 bool add_address(unsigned index, const Ipv6Address& address) {
-    Change change(RTM_NEWADDR, ifaddrmsg{.ifa_family = AF_INET6,
-                                         .ifa_prefixlen = mesh_prefix_length,
-                                         .ifa_flags = IFA_F_NODAD,
-                                         .ifa_index = index});
-    mnl_attr_put(change.header(), IFA_LOCAL, address.size(), address.data());
-    return change.apply();
+    NetlinkRequest change(RTM_NEWADDR, ifaddrmsg{.ifa_family = AF_INET6,
+                                                 .ifa_prefixlen = mesh_prefix_length,
+                                                 .ifa_flags = IFA_F_NODAD,
+                                                 .ifa_index = index});
+    change.put(IFA_LOCAL, address);
+    return apply_change(change);
 }
 
 }  // namespace
@@ -138,26 +116,26 @@ Descriptor create_segment_tap(const std::string& name, std::size_t mtu) {
         open_queue(name, IFF_TAP | IFF_VNET_HDR, "give the segment another interface, and bridge the two");
     ioctl(tap.get(), TUNSETOFFLOAD, offloads);
     const auto index = static_cast<int>(if_nametoindex(name.c_str()));
-    Change link(RTM_SETLINK, ifinfomsg{.ifi_index = index});
-    mnl_attr_put_u32(link.header(), IFLA_TXQLEN, transmit_queue_length);
-    if (!link.apply() || !set_interface_mtu(name, mtu) || !bring_up(index)) {
+    NetlinkRequest link(RTM_SETLINK, ifinfomsg{.ifi_index = index});
+    link.put_u32(IFLA_TXQLEN, transmit_queue_length);
+    if (!apply_change(link) || !set_interface_mtu(name, mtu) || !bring_up(index)) {
         fail_with_errno("cannot configure the interface " + name);
     }
     return tap;
 }
 
 bool change_ipv4_address(const std::string& name, ByteView address, bool adds) {
-    Change change(
+    NetlinkRequest change(
         adds ? RTM_NEWADDR : RTM_DELADDR,
         ifaddrmsg{.ifa_family = AF_INET, .ifa_prefixlen = 32, .ifa_index = if_nametoindex(name.c_str())});
-    mnl_attr_put(change.header(), IFA_LOCAL, address.size(), address.data());
-    return change.apply();
+    change.put(IFA_LOCAL, address);
+    return apply_change(change);
 }
 
 bool set_interface_mtu(const std::string& name, std::size_t mtu) {
-    Change link(RTM_SETLINK, ifinfomsg{.ifi_index = static_cast<int>(if_nametoindex(name.c_str()))});
-    mnl_attr_put_u32(link.header(), IFLA_MTU, static_cast<std::uint32_t>(mtu));
-    return link.apply();
+    NetlinkRequest link(RTM_SETLINK, ifinfomsg{.ifi_index = static_cast<int>(if_nametoindex(name.c_str()))});
+    link.put_u32(IFLA_MTU, static_cast<std::uint32_t>(mtu));
+    return apply_change(link);
 }
 
 void set_tap_carrier(int tap, bool on) noexcept {
