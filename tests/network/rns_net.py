@@ -3,13 +3,14 @@
 import json
 import os
 import re
-import warnings
 from pathlib import Path
 
-from testnet import NetworkError, wait_for
+from testnet import wait_for
 from testnet.reticulum import RNS_PORT, Programs, Rnsd
 
 PEER = Path(__file__).with_name("rns_peer.py")
+# Never with --silent: it then waits in a busy loop, which starves its own threads.
+RNCP = Path(__file__).with_name("rns_rncp.py")
 HUB = {"name": "hub", "type": "tcp_server", "listen": RNS_PORT, "ingress_control": False}
 
 
@@ -82,8 +83,8 @@ def listen_for_files(programs, *options):
     """Returns the address of an rncp, and the directory to which it saves."""
     inbox = programs.host.directory / "inbox"
     inbox.mkdir()
-    address = re.search(r"Listening on *: <(\w+)>", programs.run("rncp", "--print-identity").stdout)[1]
-    programs.spawn("rncp", "--listen", "--no-auth", "--save", inbox, "-b", "0", *options)
+    address = re.search(r"Listening on *: <(\w+)>", programs.run(RNCP, "--print-identity").stdout)[1]
+    programs.spawn(RNCP, "--listen", "--no-auth", "--save", inbox, "-b", "0", *options)
     wait_for("rncp to announce itself", lambda: address in stock_hops(programs))
     return address, inbox
 
@@ -94,19 +95,6 @@ def random_file(host, size):
     return file
 
 
-def wait_for_copy(file, directory, timeout=30):
+def wait_for_copy(file, directory):
     copy = directory / file.name
-    wait_for("the copy", lambda: copy.exists() and copy.read_bytes() == file.read_bytes(), timeout)
-
-
-def copy_between_stock_programs(programs, file, listener, inbox):
-    """On a busy machine, rncp has proved a whole file and then not saved it. Only that gets a second try."""
-    command = ("rncp", "--silent", "--no-compress", file, listener)
-    programs.run(*command, timeout=180)
-    try:
-        wait_for_copy(file, inbox, 10)
-    except NetworkError:
-        warnings.warn(f"rncp left {[(each.name, each.stat().st_size) for each in inbox.iterdir()]}", stacklevel=1)
-        (inbox / file.name).unlink(missing_ok=True)
-        programs.run(*command, timeout=180)
-        wait_for_copy(file, inbox)
+    wait_for("the copy", lambda: copy.exists() and copy.read_bytes() == file.read_bytes())

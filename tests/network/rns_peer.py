@@ -9,12 +9,15 @@ import time
 import LXMF
 import RNS
 
+import rns_races
+
 parser = argparse.ArgumentParser()
 parser.add_argument("--config")
 parser.add_argument("role", choices=["serve", "call"])
 parser.add_argument("addresses", nargs="*", type=bytes.fromhex)
 arguments = parser.parse_args()
 
+rns_races.close()
 RNS.Reticulum(arguments.config)
 identity = RNS.Identity()
 post_office = LXMF.LXMRouter(identity, storagepath=arguments.config)
@@ -48,30 +51,23 @@ def find(address, *name):
     return RNS.Destination(RNS.Identity.recall(address), RNS.Destination.OUT, RNS.Destination.SINGLE, *name)
 
 
-def ask(link, path, data):
-    """RNS notes a request only after sending it, and drops a response that comes in between. So that one waits."""
-    noted = threading.Event()
-    handle = link.handle_response
-    link.handle_response = lambda *given, **named: noted.wait() and handle(*given, **named)
-    request = link.request(path, data)
-    noted.set()
-    wait_until(request.concluded)
-    return request.response
-
-
 def call(echo, other_mailbox):
     # A link shows as active before its last handshake packet is sent, and a request ahead of that is ignored.
     settled = threading.Event()
     link = RNS.Link(find(echo, "test", "echo"), lambda _: settled.set(), lambda _: settled.set())
     settled.wait()
     data = os.urandom(100)
-    response = ask(link, "/echo", data)
+    request = link.request("/echo", data)
+    wait_until(request.concluded)
     link.teardown()
     message = LXMF.LXMessage(find(other_mailbox, "lxmf", "delivery"), mailbox, "hello through xylem")
     post_office.handle_outbound(message)
     wait_until(lambda: message.state in (LXMF.LXMessage.DELIVERED, LXMF.LXMessage.FAILED))
-    tell(echoed=response == data, delivered=message.state == LXMF.LXMessage.DELIVERED)
+    tell(echoed=request.response == data, delivered=message.state == LXMF.LXMessage.DELIVERED)
     os._exit(0)
 
 
-serve() if arguments.role == "serve" else call(*arguments.addresses)
+if arguments.role == "serve":
+    serve()
+else:
+    call(*arguments.addresses)

@@ -5,7 +5,7 @@ import json
 import pytest
 
 import rns_net
-from rns_net import HUB, PEER, add_interface, rns_router, stock_client
+from rns_net import HUB, PEER, RNCP, add_interface, rns_router, stock_client
 from testnet import wait_for
 from testnet.cables import cable
 from testnet.radio import Air, RNode
@@ -68,7 +68,8 @@ def test_announces_probes_links_files_and_messages_cross(network, rack, driver, 
     rns_net.wait_for_text(log, "hello through xylem")
 
     file = rns_net.random_file(near, 10_000 if driver == "rnode" else 2_000_000)
-    rns_net.copy_between_stock_programs(near.programs, file, listener, inbox)
+    near.programs.run(RNCP, "--no-compress", file, listener, timeout=180)
+    rns_net.wait_for_copy(file, inbox)
     assert rns_net.interface(router, driver)["access_code"] == bool(code)
     assert router.metric("xylem_rns_drops_total", reason="access_code") == 0
 

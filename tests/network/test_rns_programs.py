@@ -7,7 +7,7 @@ import re
 import pytest
 
 import rns_net
-from rns_net import HUB, PEER, rns_router, stock_client
+from rns_net import HUB, PEER, RNCP, rns_router, stock_client
 from testnet import wait_for
 from testnet.nodes import XYLEM
 from testnet.rns_wire import Client, path_request
@@ -63,13 +63,14 @@ def test_rncp_sends_to_xylem_and_fetches_from_it(ends):
     file = rns_net.random_file(stock.host, 2_500_000)
     (router.directory / file.name).write_text("ours")
     receiver, address = wait_in_cli(router, "receive", "--dir", router.directory)
-    stock.run("rncp", "--silent", file, address)
+    stock.run(RNCP, file, address)
     assert receiver.wait(30) == 0
     assert (router.directory / file.name).read_text() == "ours"
     assert (router.directory / f"{file.name}.1").read_bytes() == file.read_bytes()
 
     sender, address = wait_in_cli(router, "send", file)
-    stock.run("rncp", "--silent", "--fetch", "--save", stock.directory, file.name, address)
+    # It exits with 0 also when its request gets no response.
+    assert "fetched from" in stock.run(RNCP, "--fetch", "--save", stock.directory, file.name, address).stdout
     rns_net.wait_for_copy(file, stock.directory)
     assert sender.wait(30) == 0
 
@@ -78,7 +79,8 @@ def test_an_identity_that_is_not_allowed_sends_nothing(ends):
     router, stock = ends
     file = rns_net.random_file(stock.host, 100)
     receiver, address = wait_in_cli(router, "receive", "--dir", router.directory, "--allow", "00" * 16)
-    assert stock.run("rncp", "--silent", file, address, check=False).returncode != 0
+    refused = stock.run(RNCP, file, address, check=False)
+    assert (refused.returncode, "Advertising file" in refused.stdout) == (1, True)
     assert receiver.poll() is None
     assert not (router.directory / file.name).exists()
 
@@ -99,7 +101,7 @@ def test_stock_programs_work_behind_the_shared_instance(ends):
     for sender, receiver in ((local, stock), (stock, local)):
         listener, inbox = rns_net.listen_for_files(receiver)
         file = rns_net.random_file(sender.host, 200_000)
-        sender.run("rncp", "--silent", file, listener)
+        sender.run(RNCP, file, listener)
         rns_net.wait_for_copy(file, inbox)
 
     local.run("rnpath", "--drop", peer["echo"])
