@@ -211,14 +211,14 @@ def ask_admin_socket(near, far):
         return ask(near.admin_socket, {"request": request, "arguments": {"key": far.key, "uri": "tcp://127.0.0.1:2"}})
 
     def peers_with_rates():
+        near.control("rekey")  # The rates are the stream's, and are left out while it is idle.
         answer = call("getpeers")
         return answer if any({"rate_recvd", "rate_sent"} <= row.keys() for row in answer["response"]["peers"]) else None
 
     wait_for("multicast", lambda: call("getmulticastinterfaces")["response"]["multicast_interfaces"])
     answers = {row["command"]: call(row["command"]) for row in call("list")["response"]["list"]}
     assert [answer for answer in answers.values() if answer["status"] != "success"] == []
-    with Flow(near, far):  # A rate is left out while it is zero.
-        answers["getpeers"] = wait_for("the peer's rates", peers_with_rates)
+    answers["getpeers"] = wait_for("the peer's rates", peers_with_rates)
     return answers | {"a refusal": call("nonsense")}
 
 
