@@ -15,6 +15,7 @@ readonly build_packages=("${product_packages[@]}" libgmock-dev libgtest-dev) \
 readonly boost_version=1.81
 readonly stock_version=0.5.12
 readonly backports=bookworm-backports
+readonly apt_patience=1800 # Seconds. A new server may first upgrade all that it has.
 readonly venv=$PWD/build/venv
 
 fail() {
@@ -46,7 +47,26 @@ boost_package() {
     fi
 }
 
-# Under a lock, since apt refuses a second caller.
+# Waits while another program, such as unattended-upgrades, holds one of apt's locks. DPkg::Lock::Timeout would
+# cover dpkg's two, but not those of the package lists and the download cache.
+apt_get() {
+    local deadline=$((SECONDS + apt_patience)) errors status holder announced=
+    while true; do
+        status=0
+        { errors=$(LC_ALL=C apt-get "$@" 2>&1 >&3) || status=$?; } 3>&1
+        holder=$(sed -n 's/^E: Could not get lock //p' <<<"$errors")
+        [[ $status != 0 && -n $holder ]] || break
+        ((SECONDS < deadline)) || fail "gave up waiting for apt's lock $holder"
+        [[ $holder == "$announced" ]] ||
+            echo "run: waiting up to $(((deadline - SECONDS + 59) / 60)) min for apt's lock $holder" >&2
+        announced=$holder
+        sleep 3
+    done
+    [[ -z $errors ]] || echo "$errors" >&2
+    return "$status"
+}
+
+# Under a lock, so that a second ./run finds installed what the first was missing.
 install_packages() {
     (
         flock 9
@@ -63,14 +83,14 @@ install_missing() {
     ((${#missing[@]} > 0)) || return 0
     ((EUID == 0)) || fail "packages are missing (${missing[*]}); run this once with sudo to install them"
     # A broken source of some other software need not stop us: the install says if it matters.
-    apt-get update -qq || true
-    DEBIAN_FRONTEND=noninteractive apt-get install -y -q --no-install-recommends \
+    apt_get update -qq || true
+    DEBIAN_FRONTEND=noninteractive apt_get install -y -q --no-install-recommends \
         "${missing[@]/#libboost-dev/$(boost_package)}"
 }
 
 # Into the current directory. The lists may be missing, or name a version that the mirror has dropped.
 download() {
-    local get=(apt-get -qq -o "APT::Sandbox::User=$(id -un)")
+    local get=(apt_get -qq -o "APT::Sandbox::User=$(id -un)")
     "${get[@]}" download "$1" 2>/dev/null || { "${get[@]}" update || true; "${get[@]}" download "$1"; }
 }
 
