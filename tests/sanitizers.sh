@@ -57,10 +57,13 @@ fuzz() {
     done
 }
 
-# Optimised for ASan, or the simulations take hours.
-sanitize() {
+# With UBSan. Optimised, or the simulations take hours.
+sanitize_address() {
     compile_instrumented "$asan_dir" 1 address,undefined "-fsanitize-ignorelist=$not_ours" meson-test-prereq
     meson test -C "$asan_dir" --no-rebuild --print-errorlogs --timeout-multiplier 20
+}
+
+sanitize_thread() {
     compile_instrumented "$threads_dir" 0 thread "" tests/unit/{common/common,threads/threads}_test
     meson test -C "$threads_dir" --no-rebuild --print-errorlogs --timeout-multiplier 20 common threads
 }
