@@ -1,3 +1,4 @@
+# Each folder includes only those above it.
 subdir('io')
 subdir('os')
 subdir('netlink')
@@ -5,5 +6,5 @@ subdir('tun')
 subdir('port')
 subdir('service')
 subdir('stream')
-subdir('serial')
 subdir('reticulum')
+subdir('serial')

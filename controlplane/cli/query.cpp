@@ -6,7 +6,7 @@
 #include <sstream>
 
 #include "controlplane/config/text.hpp"
-#include "drivers/service/client.hpp"
+#include "drivers/service/json_client.hpp"
 
 namespace xylem {
 namespace {

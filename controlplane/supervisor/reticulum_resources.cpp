@@ -4,7 +4,7 @@
 #include "drivers/os/in_use.hpp"
 #include "drivers/os/key_file.hpp"
 #include "drivers/os/sockets.hpp"
-#include "drivers/serial/serial.hpp"
+#include "drivers/serial/serial_port.hpp"
 
 namespace xylem {
 

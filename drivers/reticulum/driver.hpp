@@ -78,8 +78,4 @@ private:
 // Gives the interface's device, listener or UDP socket, which may take privileges.
 using Opener = std::function<tl::expected<Descriptor, std::string>()>;
 
-// For any type but mesh. It keeps trying if the interface does not come up.
-std::unique_ptr<Driver> make_driver(EventLoop& loop, LineOwner& owner, const SharedConfig& config,
-                                    Opener open);
-
 }  // namespace xylem::rns

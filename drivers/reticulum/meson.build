@@ -7,5 +7,5 @@ reticulum_interface = declare_dependency(
 reticulum_drivers = declare_dependency(
   dependencies: [carriers, reticulum_interface],
   link_with: static_library('reticulum_drivers',
-    'driver.cpp', 'framing.cpp', 'packet_stream.cpp', 'sockets.cpp', modem_sources,
+    'driver.cpp', 'framing.cpp', 'packet_stream.cpp', 'socket_drivers.cpp',
     dependencies: [carriers, reticulum_interface]))

@@ -1,7 +1,12 @@
+# The supervisor's part.
 serial = declare_dependency(
   dependencies: common,
   link_with: static_library('serial',
-    'serial.cpp',
+    'serial_port.cpp',
     dependencies: common))
 
-modem_sources = files('air_queue.cpp', 'device.cpp', 'modem.cpp', 'rnode.cpp')
+modems = declare_dependency(
+  dependencies: reticulum_drivers,
+  link_with: static_library('modems',
+    'air_queue.cpp', 'modem.cpp', 'modem_driver.cpp', 'rnode.cpp',
+    dependencies: reticulum_drivers))

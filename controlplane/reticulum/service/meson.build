@@ -1,4 +1,4 @@
-reticulum_service_deps = [os, reticulum, reticulum_drivers]
+reticulum_service_deps = [modems, os, reticulum, reticulum_drivers]
 reticulum_service = declare_dependency(
   dependencies: reticulum_service_deps,
   link_with: static_library('reticulum_service',

@@ -11,6 +11,8 @@
 #include "controlplane/reticulum/service/mesh_driver.hpp"
 #include "controlplane/reticulum/service/rpc_server.hpp"
 #include "controlplane/reticulum/service/saved_state.hpp"
+#include "drivers/reticulum/socket_drivers.hpp"
+#include "drivers/serial/modem_driver.hpp"
 
 namespace xylem::rns {
 namespace {
@@ -19,6 +21,23 @@ constexpr Duration report_interval = 100ms;
 constexpr Duration probe_announce_interval = 2h;
 constexpr Duration peering_announce_interval = 12h;
 constexpr std::size_t max_mesh_backlog = 4096;  // Packets on their way to our thread.
+
+// For any type but mesh. It keeps trying if the interface does not come up.
+std::unique_ptr<Driver> make_driver(EventLoop& loop, LineOwner& owner, const SharedConfig& config,
+                                    Opener open) {
+    if (config->is_device()) {
+        return make_modem_driver(loop, owner, config, std::move(open));
+    }
+    if (config->type == InterfaceType::tcp_client) {
+        return make_client(loop, owner, config);
+    }
+    auto socket = open();
+    if (!socket) {
+        throw Failure(socket.error());
+    }
+    return (config->type == InterfaceType::udp ? make_udp : make_server)(loop, owner, config,
+                                                                         std::move(*socket));
+}
 
 KeyPair fetch_identity(SupervisorClient& supervisor) {
     SupervisorReply reply = supervisor.require(SupervisorRequest::reticulum_identity);

@@ -11,8 +11,8 @@
 
 #include "drivers/io/event_loop.hpp"
 #include "drivers/os/sockets.hpp"
-#include "drivers/service/client.hpp"
 #include "drivers/service/http_server.hpp"
+#include "drivers/service/json_client.hpp"
 #include "drivers/service/json_framer.hpp"
 #include "drivers/service/json_server.hpp"
 #include "tests/unit/operator/helpers.hpp"

@@ -1,4 +1,4 @@
-#include "drivers/serial/serial.hpp"
+#include "drivers/serial/serial_port.hpp"
 
 #include <fcntl.h>
 #include <fmt/core.h>

@@ -1,5 +1,5 @@
-// Drives a Modem over a serial port, which may come and go.
-#include "drivers/reticulum/drivers.hpp"
+#include "drivers/serial/modem_driver.hpp"
+
 #include "drivers/serial/modem.hpp"
 
 namespace xylem::rns {
@@ -8,9 +8,9 @@ namespace {
 constexpr Duration reopen_after = 1s;
 constexpr std::size_t max_unwritten = 16 << 10;
 
-class Device final : public Driver, Line {
+class ModemDriver final : public Driver, Line {
 public:
-    Device(EventLoop& loop, LineOwner& owner, const SharedConfig& own_config, Opener open)
+    ModemDriver(EventLoop& loop, LineOwner& owner, const SharedConfig& own_config, Opener open)
         : Driver(loop, owner, own_config),
           open_(std::move(open)),
           modem_(Modem::make(*config)),
@@ -18,7 +18,7 @@ public:
         open_port();
     }
 
-    ~Device() override {
+    ~ModemDriver() override {
         if (port_) {
             modem_->advance(Clock::now());
             modem_->stop();
@@ -106,9 +106,9 @@ private:
 
 }  // namespace
 
-std::unique_ptr<Driver> make_device(EventLoop& loop, LineOwner& owner, const SharedConfig& config,
-                                    Opener open) {
-    return std::make_unique<Device>(loop, owner, config, std::move(open));
+std::unique_ptr<Driver> make_modem_driver(EventLoop& loop, LineOwner& owner, const SharedConfig& config,
+                                          Opener open) {
+    return std::make_unique<ModemDriver>(loop, owner, config, std::move(open));
 }
 
 }  // namespace xylem::rns

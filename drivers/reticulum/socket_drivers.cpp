@@ -1,4 +1,5 @@
-// The drivers of TCP clients, of servers, and of UDP.
+#include "drivers/reticulum/socket_drivers.hpp"
+
 #include <net/if.h>
 
 #include <list>
@@ -7,7 +8,6 @@
 #include "drivers/io/acceptor.hpp"
 #include "drivers/io/backoff.hpp"
 #include "drivers/io/socket.hpp"
-#include "drivers/reticulum/drivers.hpp"
 #include "drivers/reticulum/packet_stream.hpp"
 #include "drivers/stream/connector.hpp"
 

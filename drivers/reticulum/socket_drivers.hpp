@@ -2,11 +2,9 @@
 
 #include "drivers/reticulum/driver.hpp"
 
-// What make_driver() chooses from.
+// The drivers of TCP clients, of servers, and of UDP.
 namespace xylem::rns {
 
-std::unique_ptr<Driver> make_device(EventLoop& loop, LineOwner& owner, const SharedConfig& config,
-                                    Opener open);
 std::unique_ptr<Driver> make_client(EventLoop& loop, LineOwner& owner, const SharedConfig& config);
 std::unique_ptr<Driver> make_server(EventLoop& loop, LineOwner& owner, const SharedConfig& config,
                                     Descriptor listener);

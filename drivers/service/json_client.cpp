@@ -1,4 +1,4 @@
-#include "drivers/service/client.hpp"
+#include "drivers/service/json_client.hpp"
 
 #include <poll.h>
 #include <sys/socket.h>
