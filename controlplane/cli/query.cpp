@@ -56,7 +56,7 @@ bool RunningRouter::runs_from(const std::filesystem::path& file) const {
 }
 
 Json RunningRouter::ask(const Json& request) const {
-    const auto line = xylem::ask(socket_, dump_json(request, -1), patience);
+    const auto line = send_request(socket_, dump_json(request, -1), patience);
     if (!line) {
         throw Failure(explain(line.error(), socket_, call_));
     }

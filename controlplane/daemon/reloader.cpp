@@ -19,7 +19,7 @@ void Reloader::start() {
 
 // What throws here ends the plane, which then starts with the new config. Half of one would be worse.
 void Reloader::finish(const tl::expected<SupervisorReply, std::string>& reply) {
-    const Outcome outcome = reply.map(open_reloaded);
+    const Outcome outcome = reply.map(decode_reloaded);
     if (outcome) {
         apply_(*outcome);
     }

@@ -31,9 +31,9 @@ GroupResources::Segments GroupResources::prepare(const std::vector<SegmentConfig
             place.config = config;
             if (!config.interface.empty()) {
                 const auto* owner = with(segments_, &SegmentConfig::interface, config.interface);
-                place.tap = owner != segments_.end()
-                                ? duplicate(owner->tap)
-                                : patiently([&] { return create_segment_tap(config.interface, config.mtu); });
+                place.tap = owner != segments_.end() ? duplicate(owner->tap) : retry_while_in_use([&] {
+                    return create_segment_tap(config.interface, config.mtu);
+                });
             }
         }
     }

@@ -13,13 +13,13 @@
 namespace xylem {
 
 HostResources::HostResources(Config config, const Plan& plan) : config_(std::move(config)), plan_(plan) {
-    patiently([&] { lock_run_directory(); });
+    retry_while_in_use([&] { lock_run_directory(); });
     for (const EthernetInterface& interface : plan.shared_ports) {
-        ports_.push_back(patiently([&] { return PortClaim(interface); }));
+        ports_.push_back(retry_while_in_use([&] { return PortClaim(interface); }));
     }
     for (const PortConfig& port : config_.ports) {
         if (!port.device.empty()) {
-            taps_.push_back({port, patiently([&] { return create_tap(port.interface); })});
+            taps_.push_back({port, retry_while_in_use([&] { return create_tap(port.interface); })});
         } else if (port.socket) {
             socket_ports_.push_back(port.interface);
         }
@@ -27,7 +27,7 @@ HostResources::HostResources(Config config, const Plan& plan) : config_(std::mov
     load_key();
     open_host_interface();  // Before the listeners, which may want its address.
     if (plane_setup().port_count != 0) {
-        lane_port_ = patiently([&] { return reserve_udp_port(config_.lane_port); });
+        lane_port_ = retry_while_in_use([&] { return reserve_udp_port(config_.lane_port); });
     }
     if (config_.group.is_on()) {
         group_.emplace(config_, control_.host_interface);
@@ -50,12 +50,12 @@ void HostResources::adopt(Config config) {
 
 void HostResources::open_host_interface() {
     if (config_.host_memif) {
-        patiently([&] { clear_socket_path(*config_.host_memif, run_files_); });
+        retry_while_in_use([&] { clear_socket_path(*config_.host_memif, run_files_); });
         run_files_.add(*config_.host_memif);
     } else if (config_.host_interface) {
         control_.host_interface = *config_.host_interface;
         host_mtu_ = wanted_host_mtu();
-        host_queues_ = patiently([&] {
+        host_queues_ = retry_while_in_use([&] {
             return create_tun(*config_.host_interface, plan_.cores.size(), host_mtu_, address_of(key_));
         });
     }
@@ -158,7 +158,7 @@ void HostResources::open_listeners() {
 
 Descriptor HostResources::open_listener(std::string_view key, const ServiceAddress& address, mode_t mode) {
     try {
-        return patiently([&] {
+        return retry_while_in_use([&] {
             return address.path.empty() ? listen_tcp(address.host, address.port)
                                         : listen_unix(address.path, mode, run_files_);
         });

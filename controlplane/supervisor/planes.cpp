@@ -70,7 +70,7 @@ void Planes::start_control(const std::filesystem::path& program) {
     }
     ControlSetup& control = resources_.control_setup();
     control.dataplane_pid = dataplane_->pid();
-    control_pulse_ = {};
+    control_heartbeat_ = {};
     std::array<int, 2> ends{};
     if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends.data()) != 0) {
         fail_with_errno("cannot make a socket pair");
@@ -91,19 +91,19 @@ void Planes::watch() {
         return signals_.stop_requested() || ended() != nullptr;
     };
     for (; !is_over(); wait_until(Clock::now() + 1s, is_over)) {
-        take_pulses();
+        check_heartbeats();
     }
     if (!signals_.stop_requested() && dataplane_->ended()) {
-        throw Failure(dataplane_->last_words());
+        throw Failure(dataplane_->exit_reason());
     }
 }
 
-void Planes::take_pulses() {
-    if (control_pulse_.has_stopped(region_->handover.pulse.get())) {
+void Planes::check_heartbeats() {
+    if (control_heartbeat_.has_stopped(region_->handover.pulse.get())) {
         control_->kill_as_hung(hang_limit * 1s);
     }
     for (std::size_t worker = 0; worker < workers_; ++worker) {
-        if (worker_pulses_[worker].has_stopped(
+        if (worker_heartbeats_[worker].has_stopped(
                 region_->workers[worker].snapshot.load().at.time_since_epoch().count())) {
             dataplane_->kill_as_hung(hang_limit * 1s);
         }
@@ -120,14 +120,14 @@ SupervisorReply Planes::handle_request(SupervisorRequest request, const std::str
     const ServiceManager::Reloading told(manager_);
     const Reloaded news = reload_config(config_file_, resources_);
     send_new_setup(dataplane_->reports(), resources_.for_dataplane(resources_.plane_setup()));
-    return enclose(news);
+    return encode_reloaded(news);
 }
 
 void Planes::await_ready(const PlaneProcess& plane) {
     wait_until(Clock::now() + start_time,
                [&] { return signals_.stop_requested() || plane.ready() || ended() != nullptr; });
     if (!signals_.stop_requested() && !plane.ready()) {
-        throw Failure((ended() != nullptr ? *ended() : plane).last_words());
+        throw Failure((ended() != nullptr ? *ended() : plane).exit_reason());
     }
 }
 

@@ -32,7 +32,7 @@ public:
     [[nodiscard]] const PlaneProcess& control() const { return control_.value(); }
 
 private:
-    struct Pulse {
+    struct Heartbeat {
         std::uint64_t seen = 0;
         int missed = 0;
 
@@ -46,7 +46,7 @@ private:
     void wait_until(Instant deadline, const std::function<bool()>& done);
     SupervisorReply handle_request(SupervisorRequest request, const std::string& subject);
     void await_ready(const PlaneProcess& plane);
-    void take_pulses();
+    void check_heartbeats();
     [[nodiscard]] const PlaneProcess* ended() const noexcept;
 
     Signals& signals_;
@@ -58,8 +58,8 @@ private:
     const std::size_t workers_;
     std::vector<Descriptor> bells_;
     Descriptor supervisor_;
-    Pulse control_pulse_;
-    std::array<Pulse, max_workers> worker_pulses_;
+    Heartbeat control_heartbeat_;
+    std::array<Heartbeat, max_workers> worker_heartbeats_;
     std::optional<PlaneProcess> dataplane_;
     std::optional<PlaneProcess> control_;
 };

@@ -17,8 +17,8 @@ void ReticulumResources::hold(const Config& config, MadePaths& run_files, MadePa
         const auto held =
             std::ranges::find(sockets_, place, [](const auto& each) { return each.second.place; });
         try {
-            wanted[std::string(name)] = {
-                place, held != sockets_.end() ? duplicate(held->second.descriptor) : patiently(open_socket)};
+            wanted[std::string(name)] = {place, held != sockets_.end() ? duplicate(held->second.descriptor)
+                                                                       : retry_while_in_use(open_socket)};
         } catch (const Failure& failure) {
             throw Failure(fmt::format("reticulum: {}", failure.what()));
         }

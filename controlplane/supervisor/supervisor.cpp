@@ -18,7 +18,7 @@ namespace {
 constexpr unsigned first_starts_with_ports = 3;
 // After so many short lives in a row, what a control plane takes over may be what ends it.
 constexpr unsigned max_control_faults = 4;
-constexpr Duration sound_life = 1min;
+constexpr Duration stable_uptime = 1min;
 constexpr rlim_t wanted_descriptors = 4 * max_peers;
 
 void prepare_process() {
@@ -38,11 +38,11 @@ void prepare_process() {
 }
 
 // Answers one waiting client of the control socket with an error.
-void turn_away(int listener, const std::string& error) {
+void refuse_client(int listener, const std::string& error) {
     if (const Descriptor client{accept4(listener, nullptr, nullptr, SOCK_CLOEXEC)}) {
         // Closing over an unread request would reset the connection.
-        constexpr timeval patience{.tv_usec = 100'000};
-        setsockopt(client.get(), SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
+        constexpr timeval timeout{.tv_usec = 100'000};
+        setsockopt(client.get(), SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof timeout);
         std::array<char, 4096> request{};
         recv(client.get(), request.data(), request.size(), 0);
         const std::string line = dump_json({{"error", error}}, -1) + '\n';
@@ -90,7 +90,7 @@ public:
                 }
             }
             resources_.reclaim_ports();
-            rest(delay);
+            wait_to_restart(delay);
         }
     }
 
@@ -115,11 +115,11 @@ private:
                 return;
             }
             faults =
-                planes.control().was_killed() || Clock::now() > ready_since_ + sound_life ? 0 : faults + 1;
+                planes.control().was_killed() || Clock::now() > ready_since_ + stable_uptime ? 0 : faults + 1;
             if (faults == max_control_faults) {
-                throw Failure(planes.control().last_words());
+                throw Failure(planes.control().exit_reason());
             }
-            rest(note_crash(planes.control().last_words(), "it"));
+            wait_to_restart(note_crash(planes.control().exit_reason(), "it"));
             resources_.remove_site_routes();
         }
     }
@@ -139,11 +139,11 @@ private:
     }
 
     // In a crash loop, nobody else would tell a command why the router is not there.
-    void rest(Duration time) {
+    void wait_to_restart(Duration time) {
         const int listener = crashes().is_loop() ? resources_.control_setup().control_socket.get() : -1;
         for (const Instant end = Clock::now() + time; Clock::now() < end && !signals_.stop_requested();) {
             signals_.wait(end, {listener});
-            turn_away(
+            refuse_client(
                 listener,
                 fmt::format(
                     "the router is in a crash loop, and starts again in {:.1f} s; after {} restarts, {}",

@@ -14,11 +14,11 @@ public:
 };
 
 // A router that was just killed lets go of its names and addresses a moment later.
-inline constexpr Duration dying_time = 1500ms;
+inline constexpr Duration in_use_timeout = 1500ms;
 
 template <typename Take>
-auto patiently(Take take) {
-    for (const Instant deadline = Clock::now() + dying_time; Clock::now() < deadline;) {
+auto retry_while_in_use(Take take) {
+    for (const Instant deadline = Clock::now() + in_use_timeout; Clock::now() < deadline;) {
         try {
             return take();
         } catch (const InUse&) {

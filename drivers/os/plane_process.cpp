@@ -161,7 +161,7 @@ bool PlaneProcess::was_killed() const noexcept {
     return failure_.empty() && status_ && WIFSIGNALED(*status_) && WTERMSIG(*status_) == SIGKILL;
 }
 
-std::string PlaneProcess::last_words() const {
+std::string PlaneProcess::exit_reason() const {
     if (!failure_.empty()) {
         return fmt::format("{}: {}", name_, failure_);
     }

@@ -31,7 +31,7 @@ public:
     // By somebody else's SIGKILL, and so by no fault that a new one would meet again.
     [[nodiscard]] bool was_killed() const noexcept;
     // The failure that it reported, or else how it ended.
-    [[nodiscard]] std::string last_words() const;
+    [[nodiscard]] std::string exit_reason() const;
 
 private:
     std::string name_;

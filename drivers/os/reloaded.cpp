@@ -19,7 +19,7 @@ struct alignas(cmsghdr) Taps {
 
 }  // namespace
 
-SupervisorReply enclose(const Reloaded& news) {
+SupervisorReply encode_reloaded(const Reloaded& news) {
     const Bytes packed = nlohmann::json::to_cbor(news);  // Text from a config need not be UTF-8.
     SupervisorReply reply{"", Descriptor(memfd_create("xylem-reload", MFD_CLOEXEC))};
     if (!reply.descriptor || !write_all(reply.descriptor, packed)) {
@@ -28,7 +28,7 @@ SupervisorReply enclose(const Reloaded& news) {
     return reply;
 }
 
-Reloaded open_reloaded(const SupervisorReply& reply) {
+Reloaded decode_reloaded(const SupervisorReply& reply) {
     Bytes packed(std::max<off_t>(lseek(reply.descriptor.get(), 0, SEEK_END), 0));
     if (pread(reply.descriptor.get(), packed.data(), packed.size(), 0) <= 0) {
         fail_with_errno("cannot read the config that the supervisor passed");

@@ -16,8 +16,8 @@ struct Reloaded {
 };
 
 // A config can be longer than a reply's text, so it is passed as a file.
-SupervisorReply enclose(const Reloaded& news);
-Reloaded open_reloaded(const SupervisorReply& reply);
+SupervisorReply encode_reloaded(const Reloaded& news);
+Reloaded decode_reloaded(const SupervisorReply& reply);
 
 // For the dataplane, over its channel. The TAPs of all segments go along. Throws a Failure.
 void send_new_setup(int channel, const PlaneSetup& setup);

@@ -31,7 +31,7 @@ public:
     std::size_t unsent_bytes = 0;  // Of all stream sockets.
 };
 
-struct Volumes {
+struct TrafficCounters {
     std::uint64_t rx_packets = 0;
     std::uint64_t rx_bytes = 0;
     std::uint64_t tx_packets = 0;
@@ -41,8 +41,8 @@ struct Volumes {
 struct DriverStatus {
     bool is_up = false;
     std::string error;
-    std::uint64_t failures = 0;  // Also of clients that were closed or turned away.
-    std::uint64_t noise = 0;     // Frames that were too long or badly escaped.
+    std::uint64_t failures = 0;        // Also of clients that were closed or turned away.
+    std::uint64_t framing_errors = 0;  // Frames that were too long or badly escaped.
     std::optional<Signal> signal;
     Duration airtime{};
     std::size_t queued = 0;

@@ -92,11 +92,12 @@ void PacketStream::read_socket() {
     if (size == 0 || (size < 0 && errno != EAGAIN && errno != EINTR)) {
         return end(size == 0 ? "the other end closed the connection" : error_text(errno));
     }
-    setup_.noise += deframer_.feed(ByteView(bytes).first(std::max<ssize_t>(size, 0)), [this](ByteView frame) {
-        if (!setup_.config->kiss_framing || (frame[0] & 0x0f) == 0) {
-            setup_.owner.receive(line_, frame.subspan(setup_.config->kiss_framing ? 1 : 0));
-        }
-    });
+    setup_.framing_errors +=
+        deframer_.feed(ByteView(bytes).first(std::max<ssize_t>(size, 0)), [this](ByteView frame) {
+            if (!setup_.config->kiss_framing || (frame[0] & 0x0f) == 0) {
+                setup_.owner.receive(line_, frame.subspan(setup_.config->kiss_framing ? 1 : 0));
+            }
+        });
     socket_.await_readable([this] { read_socket(); });
 }
 

@@ -17,7 +17,7 @@ public:
         EventLoop& loop;
         LineOwner& owner;
         SharedConfig config;
-        std::uint64_t& noise;
+        std::uint64_t& framing_errors;
         std::string client;
         std::function<void(const std::string&)> ended;  // It should destroy the stream.
     };

@@ -31,7 +31,7 @@ private:
             if (!socket) {
                 return fail(socket.error());
             }
-            stream_.emplace(PacketStream::Setup{loop_, owner_, config, status.noise, "",
+            stream_.emplace(PacketStream::Setup{loop_, owner_, config, status.framing_errors, "",
                                                 std::bind_front(&Client::fail, this)},
                             std::move(*socket));
             up_since_ = Clock::now();
@@ -75,9 +75,10 @@ private:
             const auto client = clients_.emplace(clients_.end());
             try {
                 client->emplace(
-                    PacketStream::Setup{loop_, owner_, config, status.noise,
-                                        remote ? format_endpoint(*remote) : std::to_string(++visitors_),
-                                        [this, client](const std::string&) { clients_.erase(client); }},
+                    PacketStream::Setup{
+                        loop_, owner_, config, status.framing_errors,
+                        remote ? format_endpoint(*remote) : std::to_string(++unnamed_clients_),
+                        [this, client](const std::string&) { clients_.erase(client); }},
                     std::move(socket));
             } catch (const Failure&) {
                 ++status.failures;
@@ -89,7 +90,7 @@ private:
     }
 
     std::list<std::optional<PacketStream>> clients_;
-    std::uint64_t visitors_ = 0;
+    std::uint64_t unnamed_clients_ = 0;
     RateLimit pace_{2ms, 2000};
     Acceptor acceptor_;
 };
@@ -148,7 +149,7 @@ private:
                 break;
             }
             if (static_cast<std::size_t>(size) > config->mtu() + config->code_size()) {
-                ++status.noise;
+                ++status.framing_errors;
             } else if (line_ != 0) {
                 owner_.receive(line_, ByteView(bytes).first(size));
             }

@@ -83,7 +83,7 @@ void Modem::start(Instant now) {
 }
 
 void Modem::receive(ByteView bytes, Instant now) {
-    noise += deframer_.feed(bytes, [&](ByteView frame) { take_frame(frame, now); });
+    framing_errors += deframer_.feed(bytes, [&](ByteView frame) { take_frame(frame, now); });
 }
 
 void Modem::advance(Instant now) {

@@ -33,7 +33,7 @@ public:
     std::vector<Heard> heard;
     bool is_up = false;
     std::string failure;  // The port should be closed, and tried again.
-    std::uint64_t noise = 0;
+    std::uint64_t framing_errors = 0;
 
 protected:
     Modem(const InterfaceConfig& config, const Framing& framing);

@@ -92,7 +92,7 @@ private:
                 owner_.receive(line_, heard.packet, heard.signal);
             }
         }
-        status.noise = modem_->noise;
+        status.framing_errors = modem_->framing_errors;
         status.airtime = modem_->queue.airtime();
         status.queued = modem_->queue.size();
     }

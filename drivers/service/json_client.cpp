@@ -18,9 +18,9 @@ bool wait_for(const Descriptor& socket, short event, Instant deadline) {
 
 }  // namespace
 
-tl::expected<std::string, std::errc> ask(const std::string& path, std::string_view request,
-                                         Duration patience) {
-    const Instant deadline = Clock::now() + patience;
+tl::expected<std::string, std::errc> send_request(const std::string& path, std::string_view request,
+                                                  Duration timeout) {
+    const Instant deadline = Clock::now() + timeout;
     const Descriptor socket = connect_unix(path);
     if (!socket) {
         return tl::make_unexpected(static_cast<std::errc>(errno));

@@ -18,7 +18,7 @@ public:
 
     virtual ~Carrier() = default;
 
-    // Does the carrier's own handshake. An empty error means that the visitor wanted no link and was served.
+    // Does the carrier's own handshake. An empty error means that the client wanted no link and was served.
     virtual void open(Opened done) = 0;
 
     // 0: nothing just now. The end of the stream is an error.

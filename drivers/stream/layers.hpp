@@ -12,7 +12,7 @@ public:
 
     void open(Opened done) final {
         opened_ = std::move(done);
-        lower_->open([this](const Outcome& outcome) { outcome ? shake_hands() : opened_(outcome); });
+        lower_->open([this](const Outcome& outcome) { outcome ? run_handshake() : opened_(outcome); });
     }
     Moved read(ByteSpan into) override { return lower_->read(into); }
     Moved write(ByteView bytes) override { return lower_->write(bytes); }
@@ -22,7 +22,7 @@ public:
 
 protected:
     // Ends, now or later, with succeed() or fail().
-    virtual void shake_hands() = 0;
+    virtual void run_handshake() = 0;
     void succeed() const { opened_({}); }
     void fail(std::string why) const { opened_(tl::make_unexpected(std::move(why))); }
 

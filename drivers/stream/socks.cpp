@@ -35,7 +35,7 @@ public:
 private:
     using Step = void (SocksCarrier::*)();
 
-    void shake_hands() override {
+    void run_handshake() override {
         exchange(uri_.socks_user.empty() ? Bytes{socks_version, 1, method_none}
                                          : Bytes{socks_version, 2, method_none, method_credentials},
                  2, &SocksCarrier::take_method);

@@ -96,7 +96,7 @@ private:
     // Records without data never fill the caller's buffer, so a stream of them would keep the thread here.
     static constexpr int max_reads_per_turn = 32;
 
-    void shake_hands() override {
+    void run_handshake() override {
         reads_left_ = max_reads_per_turn;
         const int result = SSL_do_handshake(ssl_.get());
         if (result == 1) {
@@ -104,9 +104,9 @@ private:
         } else if (note_error(result); !error_.empty()) {
             fail(error_ + " (in the TLS handshake; do both ends use TLS?)");
         } else if (SSL_want_write(ssl_.get())) {
-            lower().await_writable([this] { shake_hands(); });
+            lower().await_writable([this] { run_handshake(); });
         } else {
-            lower().await_readable([this] { shake_hands(); });
+            lower().await_readable([this] { run_handshake(); });
         }
     }
 

@@ -139,7 +139,7 @@ private:
         }
     }
 
-    void shake_hands() override {
+    void run_handshake() override {
         if (use_ == UriUse::listen) {
             http::async_read(shared_->socket.next_layer(), shared_->request_bytes, shared_->request,
                              then([this](std::size_t) { error_.empty() ? answer() : conclude(); }));

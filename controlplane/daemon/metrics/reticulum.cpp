@@ -33,7 +33,8 @@ void add_reticulum(const rns::Report& report, Families& out) {
     each("tx_bytes_total", "Bytes sent.", [](Row row) { return row.volumes.tx_bytes; });
     each("failures_total", "Failed tries to bring it up, losses of it, and clients turned away.",
          [](Row row) { return row.failures; });
-    each("noise_total", "Frames that were too long or badly escaped.", [](Row row) { return row.noise; });
+    each("noise_total", "Frames that were too long or badly escaped.",
+         [](Row row) { return row.framing_errors; });
     each("queued_packets", "Packets that wait for a device.", [](Row row) { return row.queued; });
     each("queued_announces", "Announces that wait for the cap.",
          [](Row row) { return row.announces_queued; });

@@ -42,7 +42,7 @@ struct Origin {
 
 // How a connection ended.
 struct Ending {
-    std::string reason;  // Empty for a visitor that wanted no link.
+    std::string reason;  // Empty for a client that wanted no link.
     std::optional<PublicKey> key;
     bool accepted = false;  // By the protocol cores.
     bool reached_self = false;

@@ -52,7 +52,7 @@ void IoThread::detach(InterfaceId line) {
 
 void IoThread::receive(InterfaceId line, ByteView packet, const std::optional<Signal>& signal) {
     touch();
-    Volumes& counted = *lines_.at(line).volumes;
+    TrafficCounters& counted = *lines_.at(line).volumes;
     ++counted.rx_packets;
     counted.rx_bytes += packet.size();
     stack.transport.receive(line, packet, signal);

@@ -29,12 +29,12 @@ public:
     Background background{poster()};
     Stack stack;
     std::function<void()> on_settled;
-    std::map<std::string, Volumes> volumes;  // By the name of the config.
+    std::map<std::string, TrafficCounters> volumes;  // By the name of the config.
 
 private:
     struct Attached {
         Line* line = nullptr;
-        Volumes* volumes = nullptr;
+        TrafficCounters* volumes = nullptr;
     };
 
     bool transmit(InterfaceId interface, ByteView packet) override;

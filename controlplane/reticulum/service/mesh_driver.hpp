@@ -34,7 +34,7 @@ public:
     }
     void receive(LinkId link, ByteView packet) {
         if (packet.size() > config->mtu() + config->code_size()) {
-            ++status.noise;
+            ++status.framing_errors;
         } else if (const auto line = lines_.find(link); line != lines_.end()) {
             owner_.receive(line->second.id, packet);
         }

@@ -15,7 +15,7 @@ namespace xylem::rns {
 struct InterfaceReport : DriverStatus {
     SharedConfig config;
     std::optional<std::size_t> clients;
-    Volumes volumes;
+    TrafficCounters volumes;
     std::size_t announces_queued = 0;
     std::size_t announces_held = 0;
 };

@@ -108,8 +108,8 @@ protected:
         return heard;
     }
 
-    tl::expected<std::string, std::errc> ask_meanwhile(const std::string& request, Duration patience = 20s) {
-        auto answer = std::async(std::launch::async, [&] { return ask(path, request, patience); });
+    tl::expected<std::string, std::errc> ask_meanwhile(const std::string& request, Duration timeout = 20s) {
+        auto answer = std::async(std::launch::async, [&] { return send_request(path, request, timeout); });
         run_until([&] { return answer.wait_for(0s) == std::future_status::ready; });
         return answer.get();
     }
@@ -212,7 +212,7 @@ TEST_F(Service, TheClientCarriesMoreThanASocketHolds) {
 }
 
 TEST_F(Service, TheClientTellsAbsentFromClosingFromSilent) {
-    EXPECT_EQ(ask(path, "{}", 1s).error(), std::errc::no_such_file_or_directory);
+    EXPECT_EQ(send_request(path, "{}", 1s).error(), std::errc::no_such_file_or_directory);
     const JsonServer server = slow_server({.max_request = 2});
     EXPECT_EQ(ask_meanwhile("{ }").error(), std::errc::connection_reset);
     EXPECT_EQ(ask_meanwhile("{}", 5ms).error(), std::errc::timed_out);
