@@ -250,7 +250,11 @@ void rns_probe_command(const Invocation& call) {
                                is_proven ? fmt::format("{:.1f} ms, hops {}", rtt_ms, result["hops"].dump())
                                          : "no proof");
                 }
-                number < call.count.value_or(1) ? probe(number + 1) : program.end({});
+                if (number < call.count.value_or(1)) {
+                    probe(number + 1);
+                } else {
+                    program.end({});
+                }
             });
     };
     program.run([&] {

@@ -57,7 +57,11 @@ bool PacketStream::send(ByteView packet) {
     if (before >= unsent_limit()) {
         return false;
     }
-    setup_.config->kiss_framing ? kiss.put(unsent_, 0, packet) : hdlc.put(unsent_, packet);
+    if (setup_.config->kiss_framing) {
+        kiss.put(unsent_, 0, packet);
+    } else {
+        hdlc.put(unsent_, packet);
+    }
     setup_.owner.unsent_bytes += unsent_.size() - before;
     if (before == 0) {  // Whatever else this turn brings shares the system call.
         socket_.defer([this] { flush(); });

@@ -102,7 +102,11 @@ public:
           socket_(loop, std::move(socket)),
           timer_(loop, [this] { resolve(); }) {
         socket_.await_readable([this] { read_socket(); });
-        config->target.port != 0 ? resolve() : come_up();
+        if (config->target.port != 0) {
+            resolve();
+        } else {
+            come_up();
+        }
     }
     ~Udp() override {
         if (line_ != 0) {

@@ -14,7 +14,7 @@ public:
         : Driver(loop, owner, own_config),
           open_(std::move(open)),
           modem_(Modem::make(*config)),
-          timer_(loop, [this] { port_ ? work() : open_port(); }) {
+          timer_(loop, [this] { handle_timer(); }) {
         open_port();
     }
 
@@ -34,6 +34,14 @@ public:
     }
 
 private:
+    void handle_timer() {
+        if (port_) {
+            work();
+        } else {
+            open_port();
+        }
+    }
+
     void open_port() {
         auto port = open_();
         if (!port) {

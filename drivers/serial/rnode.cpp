@@ -77,7 +77,11 @@ private:
             failure = stage_ == Stage::detecting ? "no RNode answers on this port" : disagreement();
             return;
         }
-        stage_ == Stage::detecting ? ask_who() : configure();
+        if (stage_ == Stage::detecting) {
+            ask_who();
+        } else {
+            configure();
+        }
         step_at_ = now + 700ms;
     }
 

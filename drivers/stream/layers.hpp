@@ -12,7 +12,13 @@ public:
 
     void open(Opened done) final {
         opened_ = std::move(done);
-        lower_->open([this](const Outcome& outcome) { outcome ? run_handshake() : opened_(outcome); });
+        lower_->open([this](const Outcome& outcome) {
+            if (outcome) {
+                run_handshake();
+            } else {
+                opened_(outcome);
+            }
+        });
     }
     Moved read(ByteSpan into) override { return lower_->read(into); }
     Moved write(ByteView bytes) override { return lower_->write(bytes); }

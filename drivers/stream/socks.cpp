@@ -56,7 +56,13 @@ private:
         }
     }
 
-    void take_verdict() { reply_[1] == 0 ? connect() : fail("the proxy refused the user name or password"); }
+    void take_verdict() {
+        if (reply_[1] == 0) {
+            connect();
+        } else {
+            fail("the proxy refused the user name or password");
+        }
+    }
 
     void connect() {
         WireWriter request;
@@ -100,7 +106,11 @@ private:
             return fail_with(size.error());
         }
         request_.erase(request_.begin(), request_.begin() + static_cast<std::ptrdiff_t>(*size));
-        request_.empty() ? read_reply() : lower().await_writable([this] { write_request(); });
+        if (request_.empty()) {
+            read_reply();
+        } else {
+            lower().await_writable([this] { write_request(); });
+        }
     }
 
     void read_reply() {
@@ -109,7 +119,11 @@ private:
             return fail_with(size.error());
         }
         unread_ = unread_.subspan(*size);
-        unread_.empty() ? (this->*next_)() : lower().await_readable([this] { read_reply(); });
+        if (unread_.empty()) {
+            (this->*next_)();
+        } else {
+            lower().await_readable([this] { read_reply(); });
+        }
     }
 
     void fail_with(const std::string& error) {

@@ -142,7 +142,13 @@ private:
     void run_handshake() override {
         if (use_ == UriUse::listen) {
             http::async_read(shared_->socket.next_layer(), shared_->request_bytes, shared_->request,
-                             then([this](std::size_t) { error_.empty() ? answer() : conclude(); }));
+                             then([this](std::size_t) {
+                                 if (error_.empty()) {
+                                     answer();
+                                 } else {
+                                     conclude();
+                                 }
+                             }));
             return;
         }
         shared_->socket.set_option(websocket::stream_base::decorator([](websocket::request_type& request) {
@@ -200,7 +206,11 @@ private:
         shared_->request_bytes = {};
         shared_->request = {};
         shared_->response = {};
-        error_.empty() ? succeed() : fail(error_);
+        if (error_.empty()) {
+            succeed();
+        } else {
+            fail(error_);
+        }
     }
 
     const PeerUri& uri_;

@@ -199,11 +199,19 @@ bool run_layer(Scene scene, std::vector<Step<Kind>> steps) {
     bool has_opened = false;
     const Callback read = [&] {
         std::array<std::uint8_t, 100> bytes{};
-        layer->read(bytes) ? layer->await_readable(read) : void(++endings);
+        if (layer->read(bytes)) {
+            layer->await_readable(read);
+        } else {
+            ++endings;
+        }
     };
     layer->open([&](const Carrier::Outcome& outcome) {
         has_opened = outcome.has_value();
-        outcome ? layer->await_readable(read) : void(++endings);
+        if (outcome) {
+            layer->await_readable(read);
+        } else {
+            ++endings;
+        }
     });
     loop.context().restart();
     loop.context().poll();
