@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "common/plane_setup.hpp"
 #include "drivers/os/supervisor_requests.hpp"
 
