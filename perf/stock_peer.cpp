@@ -75,8 +75,9 @@ void StockPeer::step(const std::function<void(ByteView)>& on_traffic) {
         link_.received(size);
         take_frames(on_traffic);
     }
-    for (const RouterAction& action : router_.settle()) {
-        if (const auto* frame = std::get_if<SendOnLink>(&action)) {
+    router_.handle_timeout();
+    while (const auto output = router_.poll()) {
+        if (const auto* frame = std::get_if<SendOnLink>(&*output)) {
             link_.send(frame->type, frame->body, now_);
         }
     }

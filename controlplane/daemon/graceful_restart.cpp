@@ -61,17 +61,15 @@ void GracefulRestart::take_over(Workers& workers, LanePaths& lane_paths) {
         router_.sessions().all().size());
 }
 
-void GracefulRestart::note(const RouterActions& actions) {
+void GracefulRestart::note(const RouterOutput& output) {
     memory_.handover.last_serial.set(router_.last_serial());
-    is_stale_ = is_stale_ || std::ranges::any_of(actions, [](const RouterAction& action) {
-                    return std::holds_alternative<PublishPeer>(action) ||
-                           std::holds_alternative<PublishForwarding>(action);
-                });
-    const std::uint64_t issued = router_.tree().counters().records_issued;
-    is_stale_ = std::exchange(records_issued_, issued) != issued || is_stale_;
+    is_stale_ = is_stale_ || std::holds_alternative<PublishPeer>(output) ||
+                std::holds_alternative<PublishForwarding>(output);
 }
 
 Instant GracefulRestart::keep_checkpoint(Instant now) {
+    const std::uint64_t issued = router_.tree().counters().records_issued;
+    is_stale_ = std::exchange(records_issued_, issued) != issued || is_stale_;
     if (is_stale_ && now >= next_checkpoint_) {
         is_stale_ = false;
         const Instant start = Clock::now();

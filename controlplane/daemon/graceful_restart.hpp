@@ -13,9 +13,9 @@ public:
     // Before the first step. What the router does not take over leaves the tables.
     void take_over(Workers& workers, LanePaths& lane_paths);
 
-    // Before the actions are carried out.
-    void note(const RouterActions& actions);
-    // After that. Gives when to call it again.
+    // Before the output is carried out.
+    void note(const RouterOutput& output);
+    // After the last of them. Gives when to call it again.
     Instant keep_checkpoint(Instant now);
 
 private:

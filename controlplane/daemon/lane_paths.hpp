@@ -4,6 +4,7 @@
 
 #include "common/plane_setup.hpp"
 #include "controlplane/daemon/workers.hpp"
+#include "controlplane/peering/outputs.hpp"
 #include "drivers/netlink/netlink.hpp"
 
 namespace xylem {

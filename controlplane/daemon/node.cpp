@@ -43,10 +43,10 @@ DialReticulum dial_through(rns::Service& reticulum) {
 }
 
 RouterSettings router_settings(const PlaneSetup& setup, const Config& config) {
-    return {.dataplane_start = setup.dataplane_start,
-            .workers = static_cast<std::uint8_t>(setup.worker_count),
-            .lane_port = setup.port_count != 0 ? setup.lane_port : std::uint16_t{0},
-            .rekey_interval = setup.rekey_interval,
+    return {.core = {.dataplane_start = setup.dataplane_start,
+                     .workers = static_cast<std::uint8_t>(setup.worker_count),
+                     .lane_port = setup.port_count != 0 ? setup.lane_port : std::uint16_t{0},
+                     .rekey_interval = setup.rekey_interval},
             .session_password = config.session_password,
             .nodeinfo = nodeinfo_of(config),
             .routing = {config.lookup, config.dht, config.dht_seeds},
@@ -167,10 +167,10 @@ void Node::post(std::function<void()> work) {
 }
 
 void Node::act() {
-    RouterActions actions = router_.settle();
-    restart_.note(actions);
-    for (RouterAction& action : actions) {
-        std::visit([this](auto& each) { carry_out(each); }, action);
+    router_.handle_timeout();
+    while (auto output = router_.poll()) {
+        restart_.note(*output);
+        std::visit([this](auto& each) { carry_out(each); }, *output);
     }
 }
 

@@ -4,7 +4,7 @@
 
 #include "common/plane_setup.hpp"
 #include "common/shm/table_writer.hpp"
-#include "controlplane/router/actions.hpp"
+#include "controlplane/session/outputs.hpp"
 
 namespace xylem {
 

@@ -7,11 +7,11 @@ namespace xylem {
 void GroupContext::send(const PublicKey& to, GroupMessage kind, ByteView body) {
     Bytes message{static_cast<std::uint8_t>(Content::group), group_version, static_cast<std::uint8_t>(kind)};
     append(message, body);
-    output.messages.emplace_back(to, std::move(message));
+    outbox.push(SendMessage{to, std::move(message)});
 }
 
 void GroupContext::notice(LogLevel level, std::string_view text, const PublicKey& key) {
-    output.notices.emplace_back(level, fmt::format(fmt::runtime(text), format_address(address_of(key))));
+    outbox.push(Notice{level, fmt::format(fmt::runtime(text), format_address(address_of(key)))});
 }
 
 void GroupContext::report_duplicate(const PublicKey& key) {

@@ -1,8 +1,11 @@
 #pragma once
 
-#include "common/log.hpp"
+#include <variant>
+
 #include "common/rate_limit.hpp"
 #include "common/wire/codec.hpp"
+#include "controlplane/core/outbox.hpp"
+#include "controlplane/core/outputs.hpp"
 #include "controlplane/group/protocol.hpp"
 #include "controlplane/group/rib.hpp"
 #include "controlplane/noise/symmetric_state.hpp"
@@ -29,13 +32,12 @@ public:
     [[nodiscard]] virtual bool knows(const PublicKey& key, const NoiseHash& hash) const = 0;
 };
 
-// What a Group asks of whoever drives it.
-struct GroupOutput {
-    std::vector<std::pair<FaceId, FaceEntry>> faces;
-    FibUpdate fib;
-    std::vector<std::pair<PublicKey, Bytes>> messages;  // For sessions. Each starts with its Content.
-    std::vector<std::pair<LogLevel, std::string>> notices;
+struct PublishFace {
+    FaceId face = 0;
+    FaceEntry entry;
 };
+
+using GroupOutput = std::variant<PublishFace, FibUpdate, SendMessage, Notice>;
 
 // What the parts of one Group share.
 struct GroupContext {
@@ -46,7 +48,7 @@ struct GroupContext {
     Instant now;
     WallTime wall;
     const std::uint64_t run = random.number();
-    GroupOutput output;
+    Outbox<GroupOutput> outbox;
     GroupCounters counters{};
     RateLimit duplicate_notices{1min, 2};
 

@@ -50,7 +50,7 @@ void Faces::publish(Face& face, FaceEntry entry) {
         }
     }
     if (std::exchange(face.entry, entry) != entry) {
-        context_.output.faces.emplace_back(face.number, entry);
+        context_.outbox.push(PublishFace{face.number, entry});
     }
 }
 

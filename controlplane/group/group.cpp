@@ -120,6 +120,7 @@ void Group::reconfigure(GroupSettings settings) {
     }
     start_protocols();
     protocols_due_ = context_.now;
+    is_settled_ = false;
 }
 
 Group::~Group() = default;
@@ -144,6 +145,7 @@ bool Group::start_protocol(std::string_view name) {
             running.protocol->neighbour_up(key);
         }
         protocols_due_ = context_.now;
+        is_settled_ = false;
     }
     return found != registrations.end();
 }
@@ -157,11 +159,13 @@ void Group::stop_protocol(std::string_view name) {
 }
 
 void Group::set_peer(const PublicKey& key, const std::optional<GroupPeer>& peer) {
+    is_settled_ = false;
     neighbours_.set_peer(key, peer);
     follow_neighbours();
 }
 
-void Group::receive(const PublicKey& from, ByteView message) {
+void Group::handle_message(const PublicKey& from, ByteView message) {
+    is_settled_ = false;
     WireReader reader(message);
     reader.bytes(1);
     const auto version = reader.be<std::uint8_t>();
@@ -181,14 +185,15 @@ void Group::receive(const PublicKey& from, ByteView message) {
         }
         running->second.protocol->receive(from, reader.rest());
     } else if (kind != GroupMessage::knock) {
-        neighbours_.receive(from, kind, reader);
+        neighbours_.handle_message(from, kind, reader);
         follow_neighbours();
     }
 }
 
 void Group::follow_neighbours() {
     using Kind = NeighbourChange::Kind;
-    for (const auto& [kind, connection, terms] : neighbours_.take_changes()) {
+    while (const auto change = neighbours_.poll()) {
+        const auto& [kind, connection, terms] = *change;
         const PublicKey& key = connection.key;
         if (kind == Kind::down) {
             connections_.erase(key);
@@ -208,21 +213,30 @@ void Group::follow_neighbours() {
     }
 }
 
-GroupOutput Group::settle() {
-    neighbours_.handle_deadlines();
+// Timers and input share one pass, since input makes offers and hellos due at once.
+void Group::settle() {
+    neighbours_.handle_timeout();
     follow_neighbours();
     protocols_due_ = never;
     for (const auto& [origin, running] : protocols_) {
         protocols_due_ = std::min(protocols_due_, running.protocol->settle());
     }
     context_.counters[static_cast<std::size_t>(GroupEvent::route_expired)] += rib_.expire(context_.now);
-    context_.output.fib = rib_.commit();
-    if (std::exchange(refusals_told_, rib_.refused()) != rib_.refused() && notices_.allow(context_.now)) {
-        context_.output.notices.emplace_back(
-            LogLevel::warning,
-            fmt::format("a route was refused, with {} in the table; raise group.max_routes", rib_.size()));
+}
+
+std::optional<GroupOutput> Group::poll() {
+    if (!std::exchange(is_settled_, true)) {
+        settle();
     }
-    return std::exchange(context_.output, {});
+    if (FibUpdate update = rib_.commit(); !update.steps.empty()) {
+        context_.outbox.push(std::move(update));
+    }
+    if (std::exchange(refusals_told_, rib_.refused()) != rib_.refused() && notices_.allow(context_.now)) {
+        context_.outbox.push(Notice{
+            LogLevel::warning,
+            fmt::format("a route was refused, with {} in the table; raise group.max_routes", rib_.size())});
+    }
+    return context_.outbox.pop();
 }
 
 Instant Group::next_deadline() const noexcept {

@@ -6,8 +6,6 @@
 namespace xylem {
 
 // One router's part in its group: neighbours, faces, the RIB, and the routing protocols between them.
-//
-// For each batch of input: set_time(), the input, then settle(). Call settle() at next_deadline() too.
 class Group {
 public:
     // The references must outlive it.
@@ -22,9 +20,9 @@ public:
 
     // Empty when the peering has ended.
     void set_peer(const PublicKey& key, const std::optional<GroupPeer>& peer);
-    void session_ready(const PublicKey& key) { neighbours_.session_ready(key); }
+    void handle_session_ready(const PublicKey& key) { neighbours_.handle_session_ready(key); }
     // `message` starts with its Content.
-    void receive(const PublicKey& from, ByteView message);
+    void handle_message(const PublicKey& from, ByteView message);
 
     // False for a name that no protocol has. `static` always runs from the start.
     bool start_protocol(std::string_view name);
@@ -32,9 +30,11 @@ public:
     // The name of the protocol that this origin is kept for, if any.
     static std::string_view protocol_of(Origin origin) noexcept;
 
-    GroupOutput settle();
+    void handle_timeout() noexcept { is_settled_ = false; }
+    std::optional<GroupOutput> poll();
     [[nodiscard]] Instant next_deadline() const noexcept;
 
+    // To change routes in. The next poll() commits them.
     [[nodiscard]] Rib& rib() noexcept { return rib_; }
     [[nodiscard]] const Rib& rib() const noexcept { return rib_; }
     [[nodiscard]] const Faces& faces() const noexcept { return faces_; }
@@ -53,6 +53,7 @@ private:
 
     void start_protocols();
     void follow_neighbours();
+    void settle();
 
     GroupContext context_;
     Rib rib_;
@@ -61,6 +62,7 @@ private:
     std::map<PublicKey, Connection> connections_;
     std::map<Origin, Running> protocols_;
     Instant protocols_due_;
+    bool is_settled_ = false;  // The protocols have had their turn since the last input.
     RateLimit notices_{1min, 2};
     std::uint64_t refusals_told_ = 0;
 };

@@ -99,7 +99,7 @@ void Neighbours::schedule(Candidate& candidate) {
 
 void Neighbours::report(const Candidate& candidate, NeighbourChange::Kind kind) {
     using Kind = NeighbourChange::Kind;
-    changes_.push_back(
+    changes_.push(
         {kind,
          candidate.peer ? candidate.peer->connection : Connection{candidate.key, 0, !candidate.is_named},
          candidate.terms});
@@ -127,7 +127,7 @@ void Neighbours::set_peer(const PublicKey& key, const std::optional<GroupPeer>& 
     schedule(*candidate);
 }
 
-void Neighbours::session_ready(const PublicKey& key) {
+void Neighbours::handle_session_ready(const PublicKey& key) {
     if (Candidate* candidate = find(key);
         candidate != nullptr && candidate->is_wanted() && !candidate->their_epoch) {
         send_offer(*candidate);
@@ -135,7 +135,7 @@ void Neighbours::session_ready(const PublicKey& key) {
     }
 }
 
-void Neighbours::receive(const PublicKey& from, GroupMessage kind, WireReader reader) {
+void Neighbours::handle_message(const PublicKey& from, GroupMessage kind, WireReader reader) {
     Candidate* candidate =
         kind == GroupMessage::offer || kind == GroupMessage::hello ? admit(from) : find(from);
     if (candidate == nullptr) {
@@ -223,7 +223,7 @@ void Neighbours::take_hello(Candidate& candidate, WireReader reader) {
 
 // A neighbour is lost by probes that went unanswered, and not by the clock. So neither a lossy way nor a
 // stall of our own loses one.
-void Neighbours::handle_deadlines() {
+void Neighbours::handle_timeout() {
     while (const auto key = deadlines_.take_due(context_.now)) {
         Candidate& candidate = *find(*key);
         if (candidate.next_probe <= context_.now && candidate.probes++ == max_probes) {

@@ -33,12 +33,11 @@ public:
 
     void follow_settings();
     void set_peer(const PublicKey& key, const std::optional<GroupPeer>& peer);
-    void session_ready(const PublicKey& key);
-    void receive(const PublicKey& from, GroupMessage kind, WireReader reader);
-    void handle_deadlines();
+    void handle_session_ready(const PublicKey& key);
+    void handle_message(const PublicKey& from, GroupMessage kind, WireReader reader);
+    void handle_timeout();
+    std::optional<NeighbourChange> poll() { return changes_.pop(); }
     [[nodiscard]] Instant next_deadline() const noexcept { return deadlines_.next(); }
-
-    std::vector<NeighbourChange> take_changes() { return std::exchange(changes_, {}); }
 
 private:
     struct Answered {
@@ -101,7 +100,7 @@ private:
     GroupContext& context_;
     std::map<PublicKey, Candidate> candidates_;
     Deadlines<PublicKey> deadlines_;
-    std::vector<NeighbourChange> changes_;
+    Outbox<NeighbourChange> changes_;
     std::size_t up_count_ = 0;
     RateLimit guesses_{100ms, 10};  // Those that were right are refunded.
     RateLimit complaints_{1min, 10};

@@ -8,7 +8,7 @@ Routing::Routing(const Signer& signer, Random& random, RoutingSettings settings,
       now_(now),
       tree_(signer, random, now),
       bloom_(signer, tree_),
-      dht_(signer, random, tree_, settings_.seeds, unsorted_) {}
+      dht_(signer, random, tree_, settings_.seeds) {}
 
 void Routing::set_time(Instant now, WallTime wall) noexcept {
     now_ = now;
@@ -16,17 +16,18 @@ void Routing::set_time(Instant now, WallTime wall) noexcept {
     dht_.set_time(now, wall);
 }
 
-void Routing::peer_up(TreePort port, const PublicKey& key, bool is_xylem) {
-    tree_.peer_up(port, key);
+void Routing::handle_peer_up(TreePort port, const PublicKey& key, bool is_xylem) {
+    tree_.handle_peer_up(port, key);
     if (is_xylem && has_dht()) {
-        dht_.peer_up(port, key);
+        dht_.handle_peer_up(port, key);
     }
 }
 
-void Routing::peer_down(TreePort port) {
-    tree_.peer_down(port);
-    bloom_.peer_down(port);
-    dht_.peer_down(port);
+void Routing::handle_peer_down(TreePort port) {
+    outbox_.erase_if(is_frame_for(port));
+    tree_.handle_peer_down(port);
+    bloom_.handle_peer_down(port);
+    dht_.handle_peer_down(port);
 }
 
 void Routing::resync(TreePort port) {
@@ -34,43 +35,30 @@ void Routing::resync(TreePort port) {
     bloom_.resync(port);
 }
 
-tl::expected<std::optional<SendFrame>, FrameError> Routing::handle_frame(TreePort port, FrameType type,
-                                                                         ByteView body) {
-    const auto no_answer = [] { return std::optional<SendFrame>(); };
+tl::expected<void, FrameError> Routing::handle_frame(TreePort port, LinkId link, FrameType type,
+                                                     ByteView body) {
     switch (type) {
         case FrameType::sig_request:
             return decode_sig_request(body).map([&](const SigRequest& request) {
-                return std::optional(
-                    SendFrame{port, FrameType::sig_response, encode(tree_.answer(port, request))});
+                outbox_.push(SendOnLink{link, FrameType::sig_response, encode(tree_.answer(port, request))});
             });
         case FrameType::sig_response:
-            return decode_sig_response(body)
-                .and_then([&](const SigResponse& response) { return tree_.handle(port, response, now_); })
-                .map(no_answer);
+            return decode_sig_response(body).and_then(
+                [&](const SigResponse& response) { return tree_.handle(port, response, now_); });
         case FrameType::announce:
-            return decode_announce(body)
-                .and_then([&](const Announce& announce) {
-                    return tree_.handle(port, announce, now_, tree_frames_);
-                })
-                .map(no_answer);
+            return decode_announce(body).and_then(
+                [&](const Announce& announce) { return tree_.handle(port, announce, now_); });
         case FrameType::bloom:
-            return decode_bloom(body)
-                .map([&](const BloomWords& words) { bloom_.handle(port, words); })
-                .map(no_answer);
+            return decode_bloom(body).map([&](const BloomWords& words) { bloom_.handle(port, words); });
         case FrameType::lookup:
-            return decode_lookup(body)
-                .map([&](const LookupFrame& lookup) { bloom_.handle(port, lookup, now_, wall_, unsorted_); })
-                .map(no_answer);
+            return decode_lookup(body).map(
+                [&](const LookupFrame& lookup) { bloom_.handle(port, lookup, now_, wall_); });
         case FrameType::notify:
-            return decode_notify(body)
-                .map([&](const NotifyFrame& notify) { bloom_.handle(notify, unsorted_); })
-                .map(no_answer);
+            return decode_notify(body).map([&](const NotifyFrame& notify) { bloom_.handle(notify); });
         case FrameType::broken:
-            return decode_broken(body)
-                .map([&](const BrokenFrame& broken) { bloom_.handle(broken, unsorted_); })
-                .map(no_answer);
+            return decode_broken(body).map([&](const BrokenFrame& broken) { bloom_.handle(broken); });
         default:
-            return no_answer();
+            return {};
     }
 }
 
@@ -102,7 +90,7 @@ LookupMethod Routing::method_for_traffic() const noexcept {
 void Routing::find(const PublicKey& target, LookupMethod first, Duration patience) {
     if (!findings_.contains(target)) {
         if (findings_.size() == max_pending_lookups) {  // Bloom lookups have the same limit, and count it.
-            return bloom_.find(target, now_, unsorted_);
+            return bloom_.find(target, now_);
         }
         findings_[target] = {.asked_dht = !has_dht()};
         patience_ends_.set(target, now_ + patience);
@@ -121,7 +109,7 @@ void Routing::ask(const PublicKey& target, LookupMethod method) {
         dht_.find(target);
     } else {
         finding.bloom_sent_before = bloom_.counters().lookups_sent;
-        bloom_.find(target, now_, unsorted_);
+        bloom_.find(target, now_);
     }
 }
 
@@ -130,7 +118,7 @@ void Routing::ask_the_other(const PublicKey& target) {
     ask(target, LookupMethod::bloom);
 }
 
-void Routing::conclude(Found found) {
+void Routing::route(Found found) {
     for (const PublicKey& target : targets_of(found.key)) {
         if (const auto finding = findings_.extract(target)) {
             if (found.method == LookupMethod::bloom) {
@@ -145,10 +133,10 @@ void Routing::conclude(Found found) {
     if (seeds_sought_.erase(found.key) != 0) {
         dht_.meet(found.key, found.coords);
     }
-    actions_.emplace_back(std::move(found));
+    outbox_.push(std::move(found));
 }
 
-void Routing::conclude(const NotFound& not_found) {
+void Routing::route(NotFound not_found) {
     if (const auto finding = findings_.find(not_found.target); finding != findings_.end()) {
         ask_the_other(not_found.target);
         if (--finding->second.under_way != 0) {
@@ -158,49 +146,48 @@ void Routing::conclude(const NotFound& not_found) {
         patience_ends_.set(not_found.target, never);
     }
     seeds_sought_.erase(not_found.target);
-    actions_.emplace_back(not_found);
+    outbox_.push(not_found);
 }
 
-void Routing::sort_actions() {
-    for (SendFrame& frame : std::exchange(tree_frames_, {})) {
-        actions_.emplace_back(std::move(frame));
+void Routing::route(FindSeed seed) {
+    seeds_sought_.insert(seed.key);
+    find(seed.key, LookupMethod::bloom, lookup_timeout);
+}
+
+bool Routing::drain(auto& core, auto... now) {
+    bool had_output = false;
+    while (auto output = core.poll(now...)) {
+        std::visit([this](auto& each) { route(std::move(each)); }, *output);
+        had_output = true;
     }
-    while (!unsorted_.empty()) {
-        for (LookupAction& action : std::exchange(unsorted_, {})) {
-            if (auto* found = std::get_if<Found>(&action)) {
-                conclude(std::move(*found));
-            } else if (const auto* not_found = std::get_if<NotFound>(&action)) {
-                conclude(*not_found);
-            } else {
-                actions_.push_back(std::move(action));
-            }
-        }
+    return had_output;
+}
+
+void Routing::dispatch() {
+    while (drain(tree_, now_) || (has_dht() && drain(dht_)) || drain(bloom_, now_)) {
     }
 }
 
-std::vector<LookupAction> Routing::take_actions() {
-    sort_actions();
-    return std::exchange(actions_, {});
-}
-
-void Routing::settle() {
-    tree_.settle(now_, tree_frames_);
+// Each timer sees what this batch has brought, which spares messages from a place that we have just left,
+// and for a key that has just been found.
+void Routing::handle_timeout() {
+    tree_.handle_timeout(now_);
+    drain(tree_, now_);
     if (has_dht()) {
-        dht_.settle();
+        dht_.handle_timeout();
     }
-    for (const PublicKey& seed : dht_.take_seeds_to_find()) {
-        seeds_sought_.insert(seed);
-        find(seed, LookupMethod::bloom, lookup_timeout);
-    }
-    sort_actions();
+    dispatch();
     while (const auto target = patience_ends_.take_due(now_)) {
         ask_the_other(*target);
     }
-    // Each kind's failure may start the other.
-    do {
-        sort_actions();
-        bloom_.settle(now_, unsorted_);
-    } while (!unsorted_.empty());
+    bloom_.handle_timeout(now_);
+}
+
+std::optional<RoutingOutput> Routing::poll() {
+    if (outbox_.empty()) {
+        dispatch();
+    }
+    return outbox_.pop();
 }
 
 Instant Routing::next_deadline() const noexcept {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "controlplane/core/outputs.hpp"
 #include "controlplane/mesh/dht/dht.hpp"
 #include "controlplane/mesh/lookup/bloom_lookup.hpp"
 
@@ -11,10 +12,11 @@ struct RoutingSettings {
     std::vector<PublicKey> seeds;
 };
 
+using RoutingOutput =
+    std::variant<SendFrame, SendOnLink, SendTraffic, TreeChanged, Found, NotFound, Broken, Moved>;
+
 // How a router finds its own place and those of others: the tree and both kinds of lookup, wired together.
 // The daemon and the simulator drive it alike.
-//
-// For each batch of input: set_time(), the input, then settle(). Call settle() at next_deadline() too.
 class Routing {
 public:
     // From this size of network on, a DHT lookup costs fewer link transmissions; see docs/performance.md.
@@ -28,9 +30,9 @@ public:
 
     void set_time(Instant now, WallTime wall) noexcept;
 
-    // Take the actions before a port changes hands.
-    void peer_up(TreePort port, const PublicKey& key, bool is_xylem);
-    void peer_down(TreePort port);
+    void handle_peer_up(TreePort port, const PublicKey& key, bool is_xylem);
+    // Frames for the port that have not been polled are withdrawn.
+    void handle_peer_down(TreePort port);
     void resync(TreePort port);
     void set_terms(TreePort port, std::optional<std::uint32_t> fixed_cost, Duration lag,
                    Presence presence = Presence::up) {
@@ -41,12 +43,11 @@ public:
     TreeCheckpoint checkpoint(std::span<const PublicKey> peers) { return tree_.checkpoint(peers); }
     void adopt(const TreeCheckpoint& checkpoint) { tree_.adopt(checkpoint, now_); }
 
-    // Frames of other types are ignored. An answer goes back on the same link; an error closes that link.
-    tl::expected<std::optional<SendFrame>, FrameError> handle_frame(TreePort port, FrameType type,
-                                                                    ByteView body);
+    // Frames of other types are ignored. An answer goes back on `link`; after an error, close that link.
+    tl::expected<void, FrameError> handle_frame(TreePort port, LinkId link, FrameType type, ByteView body);
     // A frame for our key whose payload is_dht_message().
     void handle_dht_message(const Traffic& traffic);
-    void report_dead_end(const Traffic& traffic) { bloom_.report_dead_end(traffic, now_, unsorted_); }
+    void handle_dead_end(const Traffic& traffic) { bloom_.handle_dead_end(traffic, now_); }
 
     // `target` is a full key or partial_key_of() an address. The other kind of lookup joins in when the
     // first fails, or after `patience`. It ends in a Found or, once both have failed, a NotFound.
@@ -57,9 +58,9 @@ public:
     void meet(const PublicKey& key, const Path& coords);
     void tell(const PublicKey& key, const Path& coords);
 
-    void settle();
+    void handle_timeout();
+    std::optional<RoutingOutput> poll();
     [[nodiscard]] Instant next_deadline() const noexcept;
-    std::vector<LookupAction> take_actions();
 
     [[nodiscard]] const Tree& tree() const noexcept { return tree_; }
     [[nodiscard]] const BloomLookup& bloom() const noexcept { return bloom_; }
@@ -76,23 +77,26 @@ private:
 
     void ask(const PublicKey& target, LookupMethod method);
     void ask_the_other(const PublicKey& target);
-    void sort_actions();
-    void conclude(Found found);
-    void conclude(const NotFound& not_found);
+
+    void dispatch();
+    // True if there was anything.
+    bool drain(auto& core, auto... now);
+    void route(Found found);
+    void route(NotFound not_found);
+    void route(FindSeed seed);
+    void route(auto output) { outbox_.push(std::move(output)); }
 
     const Signer& signer_;
     RoutingSettings settings_;
     Instant now_;
     WallTime wall_;
-    std::vector<SendFrame> tree_frames_;
-    std::vector<LookupAction> unsorted_;  // From the two kinds of lookup.
-    std::vector<LookupAction> actions_;
     Tree tree_;
     BloomLookup bloom_;
     Dht dht_;
     std::map<PublicKey, Finding> findings_;
     Deadlines<PublicKey> patience_ends_;
     std::set<PublicKey> seeds_sought_;
+    Outbox<RoutingOutput> outbox_;
 };
 
 }  // namespace xylem

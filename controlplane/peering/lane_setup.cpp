@@ -1,12 +1,15 @@
 #include "controlplane/peering/lane_setup.hpp"
 
+#include "common/address.hpp"
 #include "common/wire/codec.hpp"
 #include "common/wire/lane.hpp"
 
 namespace xylem {
 
-LaneSetup::LaneSetup(RouterContext& context, TreePort port, const PublicKey& peer)
+LaneSetup::LaneSetup(RouterContext& context, Outbox<PeeringOutput>& outbox, TreePort port,
+                     const PublicKey& peer)
     : context_(context),
+      outbox_(outbox),
       keys_(context, KeyExchange::Use::lane, port, peer),
       terms_{context.random.number()} {}
 
@@ -23,12 +26,12 @@ Bytes LaneSetup::offer(const LinkUp& link) const {
 }
 
 void LaneSetup::send(const LinkUp& link, Step step, ByteView message) {
-    context_.actions.emplace_back(SendOnLink{link.link, FrameType::lane_handshake,
-                                             WireWriter()
-                                                 .be<std::uint8_t>(lane_version)
-                                                 .be<std::uint8_t>(static_cast<std::uint8_t>(step))
-                                                 .bytes(message)
-                                                 .take()});
+    outbox_.push(SendOnLink{link.link, FrameType::lane_handshake,
+                            WireWriter()
+                                .be<std::uint8_t>(lane_version)
+                                .be<std::uint8_t>(static_cast<std::uint8_t>(step))
+                                .bytes(message)
+                                .take()});
 }
 
 void LaneSetup::initiate(const LinkUp& link) {
@@ -85,7 +88,7 @@ void LaneSetup::take_id_reply(const LinkUp& link, std::uint64_t id) {
     if (is_checking_key_ && std::exchange(first_id_, id).value_or(id) != id) {
         is_checking_key_ = false;
         ++context_.counters.duplicate_keys;
-        context_.actions.emplace_back(
+        outbox_.push(
             Notice{LogLevel::error, fmt::format(duplicate_key_notice, format_address(address_of(link.key)))});
     }
 }
@@ -128,7 +131,7 @@ void LaneSetup::handle_candidate_answered(const Endpoint& candidate) {
     }
 }
 
-void LaneSetup::handle_deadline(const LinkUp* link) {
+void LaneSetup::handle_timeout(const LinkUp* link) {
     keys_.expire();
     if (candidate_expires_ <= context_.now) {
         terms_.endpoints.candidate.reset();

@@ -1,7 +1,8 @@
 #pragma once
 
+#include "controlplane/core/outbox.hpp"
+#include "controlplane/peering/checkpoint.hpp"
 #include "controlplane/peering/streams/events.hpp"
-#include "controlplane/router/checkpoint.hpp"
 #include "controlplane/router/key_exchange.hpp"
 
 namespace xylem {
@@ -13,7 +14,7 @@ public:
     static constexpr Duration handshake_patience = 5s;
     static constexpr Duration candidate_patience = 3s;
 
-    LaneSetup(RouterContext& context, TreePort port, const PublicKey& peer);
+    LaneSetup(RouterContext& context, Outbox<PeeringOutput>& outbox, TreePort port, const PublicKey& peer);
 
     void adopt(const LaneTerms& terms, const KeyRingEntry& keys);
 
@@ -31,7 +32,7 @@ public:
     void handle_candidate_answered(const Endpoint& candidate);
 
     // `link` is the best one to shake hands on, if there is any.
-    void handle_deadline(const LinkUp* link);
+    void handle_timeout(const LinkUp* link);
     [[nodiscard]] Instant next_deadline() const noexcept;
 
     [[nodiscard]] const KeyRingEntry& keys() const noexcept { return keys_.ring(); }
@@ -50,6 +51,7 @@ private:
     void take_id_reply(const LinkUp& link, std::uint64_t id);
 
     RouterContext& context_;
+    Outbox<PeeringOutput>& outbox_;
     KeyExchange keys_;
     LaneTerms terms_;
     std::optional<std::uint64_t> first_id_;

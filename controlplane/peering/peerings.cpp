@@ -29,7 +29,7 @@ const Peering* Peerings::of_key(const PublicKey& key) const {
 void Peerings::close(LinkId link, const char* reason) {
     by_link_.erase(link);
     ++context_.counters.peers_refused;
-    context_.actions.emplace_back(CloseLink{link, reason});
+    outbox_.push(CloseLink{link, reason});
 }
 
 // The stock hello can be replayed by anyone who saw it, so a link with nothing more yields to one that has
@@ -52,7 +52,6 @@ Peering* Peerings::admit(const LinkUp& link) {
         close(link.link, peering->sealed != link.sealed ? unproven : "too many parallel links to this key");
         return nullptr;
     }
-    changes_.push_back({PeeringChange::Kind::streams_changed, peering->port, peering->key});
     return peering;
 }
 
@@ -66,13 +65,12 @@ Peering* Peerings::add(const LinkUp& link) {
         return nullptr;
     }
     by_key_[link.key] = port;
-    changes_.push_back({PeeringChange::Kind::up, port, link.key});
     return &peerings_
                 .emplace(port, Peering{.port = port,
                                        .id = ++context_.last_serial,
                                        .key = link.key,
                                        .sealed = link.sealed,
-                                       .lane = LaneSetup(context_, port, link.key)})
+                                       .lane = LaneSetup(context_, outbox_, port, link.key)})
                 .first->second;
 }
 
@@ -92,20 +90,21 @@ void Peerings::adopt(const PeeringCheckpoint& kept, const PeerEntry& entry) {
         !by_key_.emplace(entry.key, kept.port).second) {
         return;
     }
-    Peering& peering = peerings_
-                           .emplace(kept.port, Peering{.port = kept.port,
-                                                       .id = kept.id,
-                                                       .key = entry.key,
-                                                       .sealed = true,
-                                                       .uri = kept.uri,
-                                                       .fixed_cost = kept.fixed_cost,
-                                                       .rate = kept.rate,
-                                                       .lane = LaneSetup(context_, kept.port, entry.key),
-                                                       .lane_up = true,
-                                                       .held_until = context_.now + hold_time})
-                           .first->second;
+    Peering& peering =
+        peerings_
+            .emplace(kept.port, Peering{.port = kept.port,
+                                        .id = kept.id,
+                                        .key = entry.key,
+                                        .sealed = true,
+                                        .uri = kept.uri,
+                                        .fixed_cost = kept.fixed_cost,
+                                        .rate = kept.rate,
+                                        .lane = LaneSetup(context_, outbox_, kept.port, entry.key),
+                                        .lane_up = true,
+                                        .held_until = context_.now + hold_time})
+            .first->second;
     peering.lane.adopt(kept.lane, entry.keys);
-    changes_.push_back({PeeringChange::Kind::up, kept.port, entry.key});
+    report_up(peering);
     publish(peering);
 }
 
@@ -115,19 +114,28 @@ void Peerings::set_presence(Peering& peering, Presence presence, Instant answer_
     if (before == presence) {
         return;
     }
-    changes_.push_back({PeeringChange::Kind::terms_changed, peering.port, peering.key});
+    outbox_.push(PeerChanged{peering.port, peering.terms()});
     context_.counters.failovers += before == Presence::up ? 1 : 0;
     if (presence == Presence::down) {
         note(peering, "is silent, and so is the stream; traffic takes other ways");
     }
 }
 
+void Peerings::report_up(const Peering& peering) {
+    outbox_.push(PeerUp{peering.port, peering.key, peering.sealed, peering.terms()});
+}
+
+void Peerings::report_down(TreePort port) {
+    outbox_.push(PeerDown{port});
+    vacated_.insert(port);
+}
+
 void Peerings::remove(Peering& peering) {
     const TreePort port = peering.port;
-    changes_.push_back({PeeringChange::Kind::down, port, peering.key});
-    context_.actions.emplace_back(PublishPeer{port});
+    report_down(port);
+    outbox_.push(PublishPeer{port});
     deadlines_.set(port, never);
-    touched_.insert(peering.key);
+    outbox_.push(PeeringTouched{peering.key});
     by_key_.erase(peering.key);
     peerings_.erase(port);
 }
@@ -158,11 +166,17 @@ void Peerings::handle_link_up(const LinkUp& link) {
         return;
     }
     by_link_[link.link] = peering->port;
+    const bool is_new = peering->links.empty() && peering->held_until == never;
     peering->links.push_back(link);
     peering->held_until = never;
-    set_presence(*peering, Presence::up);
     rank_links(*peering);
-    context_.actions.emplace_back(AcceptLink{link.link, peering->port});
+    if (is_new) {
+        report_up(*peering);
+    } else {
+        outbox_.push(PeerChanged{peering->port, peering->terms(), true});
+    }
+    set_presence(*peering, Presence::up);
+    outbox_.push(AcceptLink{link.link, peering->port});
     // The dialer starts. It does so on a parallel link too, whose arrival may mean that the peer restarted.
     if (!link.inbound) {
         peering->lane.initiate(link);
@@ -182,7 +196,7 @@ void Peerings::handle_link_down(LinkId link, bool may_hold) {
     std::erase_if(peering.links, [&](const LinkUp& other) { return other.link == link; });
     if (!peering.links.empty()) {
         rank_links(peering);
-        changes_.push_back({PeeringChange::Kind::streams_changed, peering.port, peering.key});
+        outbox_.push(PeerChanged{peering.port, peering.terms(), true});
         if (peering.presence != Presence::up || peering.answer_due != never) {
             peering.lane.test(peering.links.front());
         }
@@ -209,7 +223,7 @@ void Peerings::handle_link_terms(const LinkTerms& terms) {
         link.cost = terms.cost;
         link.rate = terms.rate;
         rank_links(peering);
-        changes_.push_back({PeeringChange::Kind::terms_changed, peering.port, peering.key});
+        outbox_.push(PeerChanged{peering.port, peering.terms()});
         publish(peering);
     }
 }
@@ -223,8 +237,8 @@ void Peerings::handle_lane_frame(LinkId link, ByteView body) {
         set_presence(peering, Presence::up);
     } else if (news == LaneSetup::News::started_afresh) {
         // It restarted while we held the peering, and may have given us another tree port.
-        changes_.push_back({PeeringChange::Kind::down, peering.port, peering.key});
-        changes_.push_back({PeeringChange::Kind::up, peering.port, peering.key});
+        report_down(peering.port);
+        report_up(peering);
     }
     publish(peering);
 }
@@ -261,7 +275,7 @@ void Peerings::handle_lane_change(Peering& peering, bool is_up, Duration round_t
     publish(peering);
 }
 
-void Peerings::handle_deadlines() {
+void Peerings::handle_timeout() {
     while (const auto port = deadlines_.take_due(context_.now)) {
         Peering& peering = *find(*port);
         if (peering.held_until <= context_.now) {
@@ -269,14 +283,24 @@ void Peerings::handle_deadlines() {
             remove(peering);
         } else {
             if (peering.answer_due <= context_.now) {
-                peering.presence == Presence::up
-                    ? set_presence(peering, Presence::suspect, context_.now + suspect_time)
-                    : set_presence(peering, Presence::down);
+                if (peering.presence == Presence::up) {
+                    set_presence(peering, Presence::suspect, context_.now + suspect_time);
+                } else {
+                    set_presence(peering, Presence::down);
+                }
             }
-            peering.lane.handle_deadline(link_for_lane(peering));
+            peering.lane.handle_timeout(link_for_lane(peering));
             publish(peering);
         }
     }
+}
+
+std::optional<PeeringOutput> Peerings::poll() {
+    std::optional<PeeringOutput> output = outbox_.pop();
+    if (const auto* down = output ? std::get_if<PeerDown>(&*output) : nullptr) {
+        vacated_.erase(vacated_.find(down->port));
+    }
+    return output;
 }
 
 void Peerings::rekey() {
@@ -296,17 +320,17 @@ void Peerings::set_stock_path(StockPathChoice choice) {
 }
 
 void Peerings::send(TreePort port, FrameType type, const Bytes& body) {
-    if (const Peering* peering = find(port)) {
+    if (const Peering* peering = find(port); peering != nullptr && !vacated_.contains(port)) {
         for (const LinkUp& link : peering->links) {
             if (&link == &peering->links.front() || (type < FrameType::lookup && !link.is_slow())) {
-                context_.actions.emplace_back(SendOnLink{link.link, type, body});
+                outbox_.push(SendOnLink{link.link, type, body});
             }
         }
     }
 }
 
 void Peerings::publish(const Peering& peering) {
-    touched_.insert(peering.key);
+    outbox_.push(PeeringTouched{peering.key});
     PeerEntry entry{.id = peering.id,
                     .key = peering.key,
                     .stock_path = stock_path_,
@@ -318,14 +342,14 @@ void Peerings::publish(const Peering& peering) {
         entry.link = peering.links.front().link;
         entry.link_worker = peering.links.front().worker;
     }
-    context_.actions.emplace_back(PublishPeer{peering.port, entry, peering.lane.endpoints()});
+    outbox_.push(PublishPeer{peering.port, entry, peering.lane.endpoints()});
     deadlines_.set(peering.port,
                    std::min({peering.held_until, peering.answer_due, peering.lane.next_deadline()}));
 }
 
 void Peerings::note(const Peering& peering, std::string_view what) {
-    context_.actions.emplace_back(Notice{
-        LogLevel::info, fmt::format("the lane to {} {}", format_address(address_of(peering.key)), what)});
+    outbox_.push(Notice{LogLevel::info,
+                        fmt::format("the lane to {} {}", format_address(address_of(peering.key)), what)});
 }
 
 }  // namespace xylem

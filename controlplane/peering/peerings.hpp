@@ -1,8 +1,10 @@
 #pragma once
 
+#include <functional>
 #include <map>
 
 #include "common/deadlines.hpp"
+#include "common/shm/messages.hpp"
 #include "controlplane/peering/lane_setup.hpp"
 
 namespace xylem {
@@ -23,14 +25,8 @@ struct Peering {
     Instant held_until = never;
     Presence presence = Presence::up;
     Instant answer_due = never;  // To the test of its stream, after its lane fell silent.
-};
 
-// What the tree and the lookups must learn.
-struct PeeringChange {
-    enum class Kind : std::uint8_t { up, down, streams_changed, terms_changed };
-    Kind kind{};
-    TreePort port = 0;
-    PublicKey key{};
+    [[nodiscard]] PeerTerms terms() const noexcept { return {fixed_cost, lag, presence}; }
 };
 
 // Gathers links into peerings, and gives each its tree port and its entry in shared memory.
@@ -54,7 +50,8 @@ public:
     void handle_link_terms(const LinkTerms& terms);
     void handle_lane_frame(LinkId link, ByteView body);
     void handle_lane_event(WorkerEvent event, const RingMessage& message);
-    void handle_deadlines();
+    void handle_timeout();
+    std::optional<PeeringOutput> poll();
     [[nodiscard]] Instant next_deadline() const noexcept { return deadlines_.next(); }
 
     void rekey();
@@ -62,12 +59,8 @@ public:
     [[nodiscard]] StockPathChoice stock_path() const noexcept { return stock_path_; }
 
     // Without a stream, the frame is lost. The tree's own frames take every link that is not slow, as stock
-    // sends them.
+    // sends them. Until a PeerDown has been polled, its port stands for the peer that has gone.
     void send(TreePort port, FrameType type, const Bytes& body);
-
-    // The keys whose peering may have changed in any way.
-    std::set<PublicKey> take_touched() { return std::exchange(touched_, {}); }
-    std::vector<PeeringChange> take_changes() { return std::exchange(changes_, {}); }
 
     [[nodiscard]] const std::map<TreePort, Peering>& all() const noexcept { return peerings_; }
     [[nodiscard]] const Peering* of_key(const PublicKey& key) const;
@@ -77,6 +70,8 @@ private:
     Peering* find(TreePort port);
     Peering* admit(const LinkUp& link);
     Peering* add(const LinkUp& link);
+    void report_up(const Peering& peering);
+    void report_down(TreePort port);
     void remove(Peering& peering);
     void close(LinkId link, const char* reason);
     void set_presence(Peering& peering, Presence presence, Instant answer_due = never);
@@ -90,8 +85,8 @@ private:
     std::map<PublicKey, TreePort> by_key_;
     std::map<LinkId, TreePort> by_link_;
     Deadlines<TreePort> deadlines_;
-    std::vector<PeeringChange> changes_;
-    std::set<PublicKey> touched_;
+    Outbox<PeeringOutput> outbox_;
+    std::multiset<TreePort> vacated_;  // One for each PeerDown in the outbox.
     StockPathChoice stock_path_ = StockPathChoice::automatic;
 };
 

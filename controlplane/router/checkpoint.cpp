@@ -1,5 +1,6 @@
 #include "controlplane/router/checkpoint.hpp"
 
+#include "common/shm/messages.hpp"
 #include "common/wire/codec.hpp"
 
 // Only the same build on the same boot reads it, so values go as they are in memory.

@@ -3,20 +3,14 @@
 #include "common/crypto/identity.hpp"
 #include "common/crypto/random.hpp"
 #include "common/time.hpp"
-#include "controlplane/mesh/routing.hpp"
-#include "controlplane/router/actions.hpp"
 
 namespace xylem {
 
-struct RouterSettings {
+struct CoreSettings {
     std::uint64_t dataplane_start = 1;
     std::uint8_t workers = 1;
     std::uint16_t lane_port = 0;  // 0: we have no port, and so no lanes.
     Duration rekey_interval = 2min;
-    std::string session_password;
-    std::string nodeinfo = "{}";
-    RoutingSettings routing;
-    GroupSettings group;
 };
 
 struct HandshakeCounters {
@@ -45,14 +39,13 @@ struct RouterCounters {
     std::uint64_t no_group = 0;
 };
 
-// What the parts of one Router share. The Router sets the time before it calls any of them.
+// What the cores of one Router share. The Router sets the time before it calls any of them.
 struct RouterContext {
     const Identity& identity;
     Random& random;
-    RouterSettings settings;
+    CoreSettings settings;
     Instant now;
     WallTime wall;
-    RouterActions actions;
     RouterCounters counters;
     std::uint64_t last_serial = 0;  // Of keys and table entries.
 };

@@ -17,6 +17,13 @@ struct InquiryMessage {
     ByteView body;
 };
 
+// Another node's answer to an inquiry of ours.
+struct InquiryAnswered {
+    PublicKey from{};
+    Inquiry subject{};
+    Bytes body;
+};
+
 // The answer to next_hop, whose request is the destination's coordinates. It is empty at a dead end.
 struct NextHopAnswer {
     enum class Way : std::uint8_t { stream, lane, slow_link };

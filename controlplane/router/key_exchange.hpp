@@ -1,5 +1,6 @@
 #pragma once
 
+#include "common/shm/entries.hpp"
 #include "controlplane/noise/handshake.hpp"
 #include "controlplane/router/context.hpp"
 

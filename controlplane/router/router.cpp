@@ -5,19 +5,19 @@
 namespace xylem {
 namespace {
 
-// As many as fit a stock node's largest message.
-constexpr std::size_t max_listed_keys = 2047;
 constexpr Duration operator_patience = 4s;  // Enough for the DHT to get past a silent router.
 
 }  // namespace
 
 Router::Router(const Identity& identity, Random& random, RouterSettings settings, Instant now, WallTime wall)
-    : context_{identity, random, std::move(settings), now, wall},
+    : context_{identity, random, settings.core, now, wall},
       peerings_(context_),
-      routing_(identity, random, context_.settings.routing, now),
-      sessions_(context_, routing_.tree()) {
-    if (context_.settings.group.is_on()) {
-        group_ = std::make_unique<Group>(identity, random, sessions_, context_.settings.group, now, wall);
+      routing_(identity, random, std::move(settings.routing), now),
+      sessions_(context_, tree(), settings.session_password),
+      inquiries_(context_, peerings_, tree(), std::move(settings.nodeinfo)),
+      duplicate_keys_(context_, tree()) {
+    if (settings.group.is_on()) {
+        group_ = std::make_unique<Group>(identity, random, sessions_, std::move(settings.group), now, wall);
     }
 }
 
@@ -48,9 +48,8 @@ void Router::adopt(const RecoveredState& recovered) {
             peerings_.adopt(kept, entry->second);
         }
     }
-    follow_peerings();
+    update_ports();
     routing_.adopt(recovered.checkpoint.tree);
-    published_root_ = tree().root();
     for (const auto& [slot, entry] : recovered.sessions) {
         sessions_.adopt(slot, entry);
     }
@@ -63,27 +62,25 @@ void Router::handle(const StreamEvent& event) {
         peerings_.handle_link_down(down->link, !down->is_dismissed);
     } else if (const auto* terms = std::get_if<LinkTerms>(&event)) {
         peerings_.handle_link_terms(*terms);
-    } else if (const auto& frame = std::get<LinkFrame>(event);
-               const Peering* peering = peerings_.of_link(frame.link)) {
-        if (const auto handled = handle_frame(*peering, frame); !handled) {
-            context_.actions.emplace_back(CloseLink{frame.link, std::string(describe(handled.error()))});
-            peerings_.handle_link_down(frame.link);
-        }
+    } else {
+        handle_frame(std::get<LinkFrame>(event));
     }
-    follow_peerings();
 }
 
-tl::expected<void, FrameError> Router::handle_frame(const Peering& peering, const LinkFrame& frame) {
-    if (frame.type == FrameType::lane_handshake) {
-        peerings_.handle_lane_frame(frame.link, frame.body);
-        return {};
+void Router::handle_frame(const LinkFrame& frame) {
+    const Peering* peering = peerings_.of_link(frame.link);
+    if (peering == nullptr) {
+        return;
     }
-    return routing_.handle_frame(peering.port, frame.type, frame.body)
-        .map([&](std::optional<SendFrame> answer) {
-            if (answer) {
-                context_.actions.emplace_back(SendOnLink{frame.link, answer->type, std::move(answer->body)});
-            }
-        });
+    if (frame.type == FrameType::lane_handshake) {
+        return peerings_.handle_lane_frame(frame.link, frame.body);
+    }
+    update_ports();
+    if (const auto handled = routing_.handle_frame(peering->port, frame.link, frame.type, frame.body);
+        !handled) {
+        outbox_.push(CloseLink{frame.link, std::string(describe(handled.error()))});
+        peerings_.handle_link_down(frame.link);
+    }
 }
 
 void Router::handle_worker_event(const RingMessage& message) {
@@ -91,11 +88,10 @@ void Router::handle_worker_event(const RingMessage& message) {
         case WorkerEvent::lane_changed:
         case WorkerEvent::lane_seen_at:
         case WorkerEvent::candidate_answered:
-            peerings_.handle_lane_event(event, message);
-            return follow_peerings();
+            return peerings_.handle_lane_event(event, message);
         case WorkerEvent::dead_end:
             if (Traffic traffic; parse_traffic(message.body, traffic)) {
-                routing_.report_dead_end(traffic);
+                routing_.handle_dead_end(traffic);
             }
             return;
         case WorkerEvent::session_message:
@@ -121,9 +117,9 @@ void Router::handle_worker_event(const RingMessage& message) {
 
 void Router::handle_message(const PublicKey& from, ByteView message) {
     if (message.empty() || message[0] != static_cast<std::uint8_t>(Content::group)) {
-        handle_inquiry(from, message);
+        inquiries_.handle_message(from, message);
     } else if (group_) {
-        group_->receive(from, message);
+        group_->handle_message(from, message);
     } else {
         ++context_.counters.no_group;
     }
@@ -138,7 +134,7 @@ void Router::handle_group_event(WorkerEvent event, const RingMessage& message) {
             ++context_.counters.unreachable;
         }
     } else if (message.label.subject < segments.size()) {
-        context_.actions.emplace_back(
+        outbox_.push(
             Notice{LogLevel::warning,
                    fmt::format("the segment {} has a bridging loop: frames from {:02x} come in at several "
                                "members, and are dropped; take away a link between their sites",
@@ -146,101 +142,8 @@ void Router::handle_group_event(WorkerEvent event, const RingMessage& message) {
     }
 }
 
-void Router::follow_group() {
-    const std::set<PublicKey> touched = peerings_.take_touched();
-    if (!group_) {
-        return;
-    }
-    for (const PublicKey& key : touched) {
-        const Peering* peering = peerings_.of_key(key);
-        std::optional<GroupPeer> peer;
-        if (peering != nullptr && peering->sealed) {
-            const LinkUp* link = peering->links.empty() ? nullptr : &peering->links.front();
-            const auto& lane = peering->lane.endpoints().remote;
-            peer = {{key, peering->port, link != nullptr && link->inbound, peering->lane_up,
-                     lane || link == nullptr ? lane : link->remote},
-                    peering->lag};
-        }
-        group_->set_peer(key, peer);
-    }
-    GroupOutput output = group_->settle();
-    for (const auto& [face, entry] : output.faces) {
-        context_.actions.emplace_back(PublishFace{face, entry});
-    }
-    if (!output.fib.steps.empty()) {
-        context_.actions.emplace_back(std::move(output.fib));
-    }
-    for (auto& [to, message] : output.messages) {
-        sessions_.send_message(to, std::move(message));
-    }
-    for (auto& [level, text] : output.notices) {
-        context_.actions.emplace_back(Notice{level, std::move(text)});
-    }
-}
-
-void Router::handle_inquiry(const PublicKey& from, ByteView message) {
-    const auto inquiry = decode_inquiry(message);
-    if (!inquiry) {
-        ++context_.counters.unknown_version;
-    } else if (inquiry->is_answer) {
-        context_.actions.emplace_back(InquiryAnswered{from, inquiry->subject, to_bytes(inquiry->body)});
-    } else if (answers_.allow(context_.now)) {
-        sessions_.send_message(
-            from, encode(InquiryMessage{inquiry->subject, true, answer(inquiry->subject, inquiry->body)}));
-    } else {
-        ++context_.counters.rate_limited;
-    }
-}
-
-Bytes Router::name_next_hop(PathView route) const {
-    const auto found =
-        peerings_.all().find(route.size() <= max_path_size ? choose_next_hop(tree().table(), route).peer : 0);
-    if (found == peerings_.all().end()) {
-        return {};
-    }
-    using Way = NextHopAnswer::Way;
-    const Peering& peering = found->second;
-    return encode(NextHopAnswer{peering.key, peering.lane_up     ? Way::lane
-                                             : peering.lag != 0s ? Way::slow_link
-                                                                 : Way::stream});
-}
-
-Bytes Router::answer(Inquiry subject, ByteView request) const {
-    Bytes keys;
-    switch (subject) {
-        case Inquiry::nodeinfo:
-            return to_bytes(bytes_of(context_.settings.nodeinfo));
-        case Inquiry::self:
-            return to_bytes(bytes_of(fmt::format(R"({{"key":"{}","routing_entries":"{}"{}}})",
-                                                 to_hex(context_.identity.key()), tree().record_count(),
-                                                 echo_of(request))));
-        case Inquiry::next_hop:
-            return name_next_hop(request);
-        case Inquiry::peers:
-            for (const auto& [port, peering] : peerings_.all()) {
-                append(keys, peering.key);
-            }
-            break;
-        case Inquiry::tree:
-            for (const Announce& record : tree().records()) {
-                append(keys, record.node);
-            }
-            break;
-    }
-    keys.resize(std::min(keys.size(), max_listed_keys * sizeof(PublicKey)));
-    return keys;
-}
-
 void Router::look_up(const PublicKey& target) {
     routing_.find(target, LookupMethod::dht, operator_patience);
-}
-
-void Router::inquire(const PublicKey& key, Inquiry subject, ByteView body) {
-    if (key == context_.identity.key()) {
-        context_.actions.emplace_back(InquiryAnswered{key, subject, answer(subject, body)});
-    } else {
-        sessions_.send_message(key, encode(InquiryMessage{subject, false, body}));
-    }
 }
 
 void Router::rekey() {
@@ -248,127 +151,19 @@ void Router::rekey() {
     sessions_.rekey();
 }
 
-void Router::follow_peerings() {
-    const std::vector<PeeringChange> changes = peerings_.take_changes();
-    if (!changes.empty()) {  // What waits is addressed by tree port, which may be about to change hands.
-        follow_routing();
+void Router::handle_timeout() {
+    peerings_.handle_timeout();
+    routing_.handle_timeout();
+    sessions_.handle_timeout();
+    duplicate_keys_.handle_timeout();
+    if (group_) {
+        group_->handle_timeout();
     }
-    for (const auto& [kind, port, key] : changes) {
-        if (kind == PeeringChange::Kind::down) {
-            routing_.peer_down(port);
-            continue;
-        }
-        if (kind == PeeringChange::Kind::terms_changed && !peerings_.all().contains(port)) {
-            continue;  // It has ended since.
-        }
-        if (kind == PeeringChange::Kind::up) {
-            routing_.peer_up(port, key, peerings_.all().at(port).sealed);
-        } else if (kind == PeeringChange::Kind::streams_changed) {
-            routing_.resync(port);
-        }
-        const Peering& peering = peerings_.all().at(port);
-        routing_.set_terms(port, peering.fixed_cost, peering.lag, peering.presence);
-    }
-}
-
-void Router::follow_tree() {
-    if (std::exchange(published_table_, tree().table_version()) == tree().table_version()) {
-        return;
-    }
-    context_.actions.emplace_back(PublishForwarding{tree().table()});
-    sessions_.set_own_coords(tree().coords());
-    const bool root_changed = std::exchange(published_root_, tree().root()) != tree().root();
-    if (std::exchange(published_coords_, tree().coords()) == tree().coords() && !root_changed) {
-        return;
-    }
-    for (const auto& [key, session] : sessions_.all()) {
-        if (!session.is_ready()) {
-            continue;
-        }
-        if (root_changed) {  // Its route may be void, and the lookup for a new one leads to a meeting.
-            routing_.find(key, routing_.method_for_traffic());
-        }
-        if (session.kind() == RemoteSession::Kind::native) {
-            routing_.tell(key, *session.route());
-        }
-    }
-}
-
-// A port that changes hands is ambiguous for a moment. If that lasts, two routers grant ports under one key.
-void Router::check_for_duplicate_keys() {
-    const std::optional<PublicKey>& key = tree().ambiguous_ancestor();
-    duplicate_proved_at_ =
-        key ? std::min(duplicate_proved_at_, context_.now + 10s + 30 * tree().lag_on_tree()) : never;
-    if (key && duplicate_proved_at_ <= context_.now) {
-        duplicate_proved_at_ = context_.now + 10s;
-        ++context_.counters.duplicate_keys;
-        if (duplicate_notices_.allow(context_.now)) {
-            context_.actions.emplace_back(
-                Notice{LogLevel::error, fmt::format(duplicate_key_notice, format_address(address_of(*key)))});
-        }
-    }
-}
-
-// True if there was anything.
-bool Router::follow_routing() {
-    std::vector<LookupAction> actions = routing_.take_actions();
-    for (LookupAction& action : actions) {
-        if (const auto* frame = std::get_if<SendFrame>(&action)) {
-            peerings_.send(frame->peer, frame->type, frame->body);
-        } else if (auto* traffic = std::get_if<SendTraffic>(&action)) {
-            context_.actions.emplace_back(
-                CommandWorker{WorkerCommand::send_frame, 0, 0, std::move(traffic->frame)});
-        } else if (const auto* found = std::get_if<Found>(&action)) {
-            sessions_.handle(*found);
-            context_.actions.emplace_back(
-                LookupEnded{found->key, found->coords, found->method, found->messages, found->steps});
-        } else if (const auto* not_found = std::get_if<NotFound>(&action)) {
-            sessions_.handle(*not_found);
-            context_.actions.emplace_back(LookupEnded{not_found->target});
-        } else if (const auto* moved = std::get_if<Moved>(&action)) {
-            sessions_.handle(*moved);
-        } else {
-            sessions_.handle(std::get<Broken>(action));
-        }
-    }
-    return !actions.empty();
-}
-
-RouterActions Router::settle() {
-    peerings_.handle_deadlines();
-    follow_peerings();
-    sessions_.handle_deadlines();
-    do {
-        routing_.settle();
-        follow_tree();
-        for (const auto& [key, route] : sessions_.take_acquaintances()) {
-            routing_.meet(key, route);
-            if (group_) {
-                group_->session_ready(key);
-            }
-        }
-        follow_group();
-        for (const PublicKey& target : sessions_.take_targets()) {
-            routing_.find(target, routing_.method_for_traffic());
-        }
-        routing_.settle();
-    } while (follow_routing());
-    check_for_duplicate_keys();
-
-    // Tables first: a message may be answered under new keys before the next action is carried out.
-    RouterActions actions = std::exchange(context_.actions, {});
-    std::stable_partition(actions.begin(), actions.end(), [](const RouterAction& action) {
-        return std::holds_alternative<PublishPeer>(action) ||
-               std::holds_alternative<PublishSession>(action) ||
-               std::holds_alternative<PublishFace>(action) ||
-               std::holds_alternative<PublishForwarding>(action);
-    });
-    return actions;
 }
 
 Instant Router::next_deadline() const noexcept {
     return std::min({peerings_.next_deadline(), routing_.next_deadline(), sessions_.next_deadline(),
-                     duplicate_proved_at_, group_ ? group_->next_deadline() : never});
+                     duplicate_keys_.next_deadline(), group_ ? group_->next_deadline() : never});
 }
 
 }  // namespace xylem

@@ -10,16 +10,17 @@ constexpr Duration route_seq_binds_for = 30s;
 
 }  // namespace
 
-SessionCommons::SessionCommons(RouterContext& router_context, const Tree& own_tree)
+SessionCommons::SessionCommons(RouterContext& router_context, const Tree& own_tree,
+                               const std::string& password)
     : context(router_context),
       tree(own_tree),
-      psk(psk_of(context.settings.session_password)),
-      stock(context.identity, context.settings.session_password, context.random) {}
+      psk(psk_of(password)),
+      stock(context.identity, password, context.random) {}
 
 void SessionCommons::send_frame(SessionSlot slot, const PublicKey& to, PathView route, ByteView payload) {
-    context.actions.emplace_back(CommandWorker{
+    outbox.push(CommandWorker{
         WorkerCommand::send_frame, slot, 0,
-        encode_traffic({route, own_coords, &context.identity.key(), &to, fresh_watermark, payload})});
+        encode_traffic({route, tree.coords(), &context.identity.key(), &to, fresh_watermark, payload})});
 }
 
 RemoteSession::RemoteSession(SessionCommons& commons, SessionSlot slot, const PublicKey& key)
@@ -60,9 +61,9 @@ void RemoteSession::publish() {
         entry.stock = stock_.keys();
         entry.stock.dataplane_start = context_.settings.dataplane_start;
     }
-    context_.actions.emplace_back(PublishSession{slot_, entry});
+    commons_.outbox.push(PublishSession{slot_, entry});
     if (kind() == Kind::native && route_ && std::exchange(met_at_, route_) != route_) {
-        commons_.acquaintances.emplace_back(key_, *route_);
+        commons_.outbox.push(NativeSessionReady{key_, *route_});
     }
     if (is_ready()) {
         for (Bytes& message : held_.take()) {
@@ -83,7 +84,7 @@ void RemoteSession::send(Bytes message) {
         if (native_.can_seal() && !native_.handshake_hash()) {  // A group's proof needs one of this life.
             start_attempt();
         }
-        context_.actions.emplace_back(
+        commons_.outbox.push(
             CommandWorker{WorkerCommand::send_message, slot_, short_id(), std::move(message)});
         return;
     }
@@ -129,7 +130,7 @@ void RemoteSession::end_attempt() noexcept {
 void RemoteSession::try_handshake() {
     retry_at_ = context_.now + retry_after_;
     if (!route_) {
-        commons_.to_find.push_back(key_);
+        commons_.outbox.push(FindRoute{key_});
         return;
     }
     if (native_.is_initiating() || native_.initiate(commons_.psk, {})) {
@@ -178,8 +179,20 @@ void RemoteSession::handle_found(const Found& found) {
     }
 }
 
+void RemoteSession::handle_tree_change(const TreeChanged& change) {
+    if (!is_ready()) {
+        return;
+    }
+    if (change.has_new_root) {  // The route may be void, and the lookup for a new one leads to a meeting.
+        doubt_route();
+    }
+    if (kind() == Kind::native) {
+        commons_.outbox.push(TellCoords{key_, *route_});
+    }
+}
+
 void RemoteSession::doubt_route() {
-    commons_.to_find.push_back(key_);
+    commons_.outbox.push(FindRoute{key_});
 }
 
 // With nothing better, the coordinates in a frame serve as the route.
@@ -262,7 +275,7 @@ void RemoteSession::handle_unopened_stock_data(const StockData& data, ByteView f
     const bool has_key =
         stock_.ready() && stock_.can_open(data.header.sender_number, data.header.receiver_number);
     if (has_key) {
-        context_.actions.emplace_back(CommandWorker{WorkerCommand::retry_frame, slot_, 0, to_bytes(frame)});
+        commons_.outbox.push(CommandWorker{WorkerCommand::retry_frame, slot_, 0, to_bytes(frame)});
     } else {
         ++context_.counters.stock_unknown_key;
     }
@@ -308,7 +321,7 @@ Instant RemoteSession::dormant_at() const noexcept {
     return dormant_ ? never : last_active_ + silence;
 }
 
-void RemoteSession::handle_deadline() {
+void RemoteSession::handle_timeout() {
     bool changed = native_.expire();
     if (give_up_at_ <= context_.now) {
         context_.counters.session_handshakes.timed_out += kind() != Kind::stock ? 1 : 0;

@@ -4,27 +4,27 @@
 #include "common/wire/session.hpp"
 #include "common/wire/traffic.hpp"
 #include "controlplane/mesh/lookup/actions.hpp"
+#include "controlplane/mesh/tree/tree.hpp"
 #include "controlplane/router/key_exchange.hpp"
 #include "controlplane/session/held_messages.hpp"
+#include "controlplane/session/outputs.hpp"
 #include "controlplane/session/stock/stock_session.hpp"
 
 namespace xylem {
 
 // What all the sessions of one Router share.
 struct SessionCommons {
-    SessionCommons(RouterContext& router_context, const Tree& own_tree);
+    SessionCommons(RouterContext& router_context, const Tree& own_tree, const std::string& password);
 
     RouterContext& context;
     const Tree& tree;
     Secret psk;
     StockHandshaker stock;
     std::size_t held_bytes = 0;
-    std::vector<PublicKey> to_find;                         // For the Router to look up.
-    std::vector<std::pair<PublicKey, Path>> acquaintances;  // xylem routers, which the DHT should meet.
+    Outbox<SessionOutput> outbox;
 
     // A frame from us that does not go through a session's keys.
     void send_frame(SessionSlot slot, const PublicKey& to, PathView route, ByteView payload);
-    Path own_coords;
 };
 
 // The control plane's part of the traffic with one remote key: its route, its keys of both kinds, and what
@@ -51,6 +51,7 @@ public:
     void rekey();
 
     void handle_found(const Found& found);
+    void handle_tree_change(const TreeChanged& change);
     // Something suggests that the route is out of date.
     void doubt_route();
     void handle_native_handshake(NativeKind kind, ByteView message, PathView from);
@@ -61,7 +62,7 @@ public:
     void handle_ratchet(const StockRatchet& ratchet);
     void handle_activity();
 
-    void handle_deadline();
+    void handle_timeout();
     [[nodiscard]] Instant next_deadline() const noexcept;
     [[nodiscard]] bool has_ended() const noexcept;
 

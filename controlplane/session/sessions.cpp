@@ -5,7 +5,8 @@
 
 namespace xylem {
 
-Sessions::Sessions(RouterContext& context, const Tree& tree) : context_(context), commons_(context, tree) {}
+Sessions::Sessions(RouterContext& context, const Tree& tree, const std::string& password)
+    : context_(context), commons_(context, tree, password) {}
 
 // Anything may end a session or move its deadline.
 template <typename Work>
@@ -95,7 +96,7 @@ void Sessions::adopt(SessionSlot slot, const SessionEntry& entry) {
 void Sessions::remove(RemoteSession& session) {
     const SessionSlot slot = session.slot();
     const PublicKey key = session.key();
-    context_.actions.emplace_back(PublishSession{slot});
+    commons_.outbox.push(PublishSession{slot});
     deadlines_.set(slot, never);
     by_slot_[slot] = nullptr;
     free_slots_.push_back(slot);
@@ -121,7 +122,7 @@ void Sessions::send_packet(ByteView packet) {
     const auto [held, is_new] = unresolved_.try_emplace(target, context_.counters, commons_.held_bytes);
     held->second.add(std::move(message));
     if (is_new) {
-        commons_.to_find.push_back(target);
+        commons_.outbox.push(FindRoute{target});
     }
 }
 
@@ -164,9 +165,17 @@ void Sessions::handle(const Moved& moved) {
     });
 }
 
-void Sessions::handle_deadlines() {
+void Sessions::handle(const TreeChanged& change) {
+    if (change.has_new_coords || change.has_new_root) {
+        for (auto& [key, session] : sessions_) {
+            session.handle_tree_change(change);
+        }
+    }
+}
+
+void Sessions::handle_timeout() {
     while (const auto slot = deadlines_.take_due(context_.now)) {
-        with(by_slot_[*slot], [](RemoteSession& session) { session.handle_deadline(); });
+        with(by_slot_[*slot], [](RemoteSession& session) { session.handle_timeout(); });
     }
 }
 
@@ -217,7 +226,7 @@ void Sessions::handle_native(const Traffic& traffic, RateLimit& handshakes) {
     if (version != native_version || kind > NativeKind::second_message) {
         ++context_.counters.unknown_version;
         if (version_notices_.allow(context_.now)) {
-            context_.actions.emplace_back(
+            commons_.outbox.push(
                 Notice{LogLevel::warning,
                        fmt::format("{} sent a native session message of version {}, and we speak {}; stock "
                                    "sessions serve instead",

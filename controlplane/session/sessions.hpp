@@ -16,9 +16,7 @@ public:
     // When the table is full, one that has been silent this long gives way to a new one.
     static constexpr Duration evictable_after = 20s;
 
-    Sessions(RouterContext& context, const Tree& tree);
-
-    void set_own_coords(const Path& coords) { commons_.own_coords = coords; }
+    Sessions(RouterContext& context, const Tree& tree, const std::string& password);
 
     // By rising slot, before any other session is made.
     void adopt(SessionSlot slot, const SessionEntry& entry);
@@ -34,12 +32,10 @@ public:
     void handle(const NotFound& not_found);
     void handle(const Broken& broken);
     void handle(const Moved& moved);
-    void handle_deadlines();
+    void handle(const TreeChanged& change);
+    void handle_timeout();
+    std::optional<SessionOutput> poll() { return commons_.outbox.pop(); }
     [[nodiscard]] Instant next_deadline() const noexcept { return deadlines_.next(); }
-
-    // Keys and partial keys to look up.
-    std::vector<PublicKey> take_targets() { return std::exchange(commons_.to_find, {}); }
-    auto take_acquaintances() { return std::exchange(commons_.acquaintances, {}); }
 
     [[nodiscard]] const std::map<PublicKey, RemoteSession>& all() const noexcept { return sessions_; }
     // Null if the slot has changed hands since the worker wrote the message.

@@ -92,33 +92,42 @@ Group& GroupWorld::command(NodeId node) {
     return *members[node].group;
 }
 
-void GroupWorld::settle(NodeId node) {
-    Member& member = members[node];
-    GroupOutput output = command(node).settle();
-    member.wake_at = never;
-    wake(node, member.group->next_deadline());
-    for (auto& [key, message] : output.messages) {
-        for (const Link& link : member.links) {
-            if (!link.is_up || members[link.to].key() != key) {
-                continue;
-            }
-            if (on_message) {
-                on_message(node, link.to, message);
-            }
-            if (!message.empty() && !std::bernoulli_distribution(loss)(random)) {
-                events_.emplace(now_ + link.latency, Event{link.to, link.far_port, std::move(message)});
-            }
-            break;
+void GroupWorld::run(NodeId node) {
+    Group& group = command(node);
+    group.handle_timeout();
+    while (auto output = group.poll()) {
+        if (auto* message = std::get_if<SendMessage>(&*output)) {
+            send(node, std::move(*message));
+        } else if (const auto* update = std::get_if<FibUpdate>(&*output)) {
+            note_withdrawals(node, *update);
+        } else if (auto* notice = std::get_if<Notice>(&*output);
+                   notice != nullptr && notice->level > LogLevel::info) {
+            members[node].notices.push_back(std::move(notice->text));
         }
     }
-    for (const FibUpdate::Step& step : output.fib.steps) {
+    members[node].wake_at = never;
+    wake(node, group.next_deadline());
+}
+
+void GroupWorld::send(NodeId from, SendMessage send) {
+    for (const Link& link : members[from].links) {
+        if (!link.is_up || members[link.to].key() != send.to) {
+            continue;
+        }
+        if (on_message) {
+            on_message(from, link.to, send.message);
+        }
+        if (!send.message.empty() && !std::bernoulli_distribution(loss)(random)) {
+            events_.emplace(now_ + link.latency, Event{link.to, link.far_port, std::move(send.message)});
+        }
+        return;
+    }
+}
+
+void GroupWorld::note_withdrawals(NodeId node, const FibUpdate& update) const {
+    for (const FibUpdate::Step& step : update.steps) {
         if (step.change.set == 0 && on_withdrawal) {
             on_withdrawal(node, step.change.prefix);
-        }
-    }
-    for (auto& [level, text] : output.notices) {
-        if (level > LogLevel::info) {
-            member.notices.push_back(std::move(text));
         }
     }
 }
@@ -134,9 +143,9 @@ void GroupWorld::run_for(Duration time) {
             continue;
         }
         if (port != 0) {
-            command(node).receive(members[member.links[port - 1].to].key(), message);
+            command(node).handle_message(members[member.links[port - 1].to].key(), message);
         } else if (member.wake_at <= now_) {
-            settle(node);
+            run(node);
         }
     }
     now_ = end;

@@ -68,7 +68,9 @@ private:
 
     void wake(NodeId node, Instant at);
     void tell_of_link(NodeId node, TreePort port);
-    void settle(NodeId node);
+    void run(NodeId node);
+    void send(NodeId from, SendMessage send);
+    void note_withdrawals(NodeId node, const FibUpdate& update) const;
 
     Instant now_{1000h};
     std::multimap<Instant, Event> events_;

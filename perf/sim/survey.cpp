@@ -191,7 +191,7 @@ LookupCosts Survey::look_up(LookupMethod method, std::size_t lookups) {
     std::set<std::uint64_t> nonces;
     LookupCosts sum;
 
-    world_.on_outcome = [&](NodeId node, const LookupAction& outcome) {
+    world_.on_outcome = [&](NodeId node, const RoutingOutput& outcome) {
         if (const auto* not_found = std::get_if<NotFound>(&outcome)) {
             open.erase({node, not_found->target});
         } else if (const auto* found = std::get_if<Found>(&outcome)) {

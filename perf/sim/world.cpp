@@ -89,7 +89,7 @@ void World::handle(Event& event) {
     Router& router = routers_[event.node];
     if (event.kind == Kind::wake) {
         if (router.wake_at <= now_) {
-            command(event.node).settle();
+            command(event.node).handle_timeout();
             router.wake_at = never;
             carry_out(event.node);
             wake(event.node, router.routing->next_deadline());
@@ -103,10 +103,10 @@ void World::handle(Event& event) {
         return;
     } else if (event.kind == Kind::notice_loss) {
         tell_of_loss(event.node, event.port);
-    } else if (auto answer = command(event.node).handle_frame(event.port, event.type, event.body); !answer) {
-        throw Failure(fmt::format("a router refused a frame: {}", describe(answer.error())));
-    } else if (*answer) {
-        send(event.node, std::move(**answer));
+    } else if (const auto handled =
+                   command(event.node).handle_frame(event.port, event.port, event.type, event.body);
+               !handled) {
+        throw Failure(fmt::format("a router refused a frame: {}", describe(handled.error())));
     }
 }
 
@@ -116,7 +116,7 @@ void World::handle_traffic(Router& router, ByteView frame) {
         return;
     }
     if (*traffic.destination != router.key()) {
-        router.routing->report_dead_end(traffic);
+        router.routing->handle_dead_end(traffic);
     } else if (is_dht_message(traffic.payload)) {
         router.routing->handle_dht_message(traffic);
     }
@@ -127,13 +127,15 @@ void World::deliver(NodeId node, Bytes frame) {
 }
 
 void World::carry_out(NodeId node) {
-    for (LookupAction& action : routers_[node].routing->take_actions()) {
-        if (auto* frame = std::get_if<SendFrame>(&action)) {
+    while (auto output = routers_[node].routing->poll()) {
+        if (auto* frame = std::get_if<SendFrame>(&*output)) {
             send(node, std::move(*frame));
-        } else if (auto* traffic = std::get_if<SendTraffic>(&action)) {
+        } else if (auto* answer = std::get_if<SendOnLink>(&*output)) {  // A link has its port's number.
+            send(node, SendFrame{static_cast<TreePort>(answer->link), answer->type, std::move(answer->body)});
+        } else if (auto* traffic = std::get_if<SendTraffic>(&*output)) {
             send(node, std::move(traffic->frame));
         } else if (on_outcome) {
-            on_outcome(node, action);
+            on_outcome(node, *output);
         }
     }
 }
@@ -242,7 +244,7 @@ void World::connect(NodeId node, TreePort port) {
         Link& half = routers_[end].links[at - 1];
         half.carries = half.is_known = true;
         ++half.epoch;
-        command(end).peer_up(at, routers_[half.to].key(), routers_[half.to].settings.dht);
+        command(end).handle_peer_up(at, routers_[half.to].key(), routers_[half.to].settings.dht);
     }
 }
 
@@ -264,8 +266,7 @@ void World::disconnect(NodeId node, TreePort port) {
 
 void World::tell_of_loss(NodeId node, TreePort port) {
     if (std::exchange(routers_[node].links[port - 1].is_known, false)) {
-        carry_out(node);
-        command(node).peer_down(port);
+        command(node).handle_peer_down(port);
     }
 }
 

@@ -83,8 +83,8 @@ public:
     [[nodiscard]] const Volumes& volumes() const noexcept { return volumes_; }
 
     std::mt19937_64 random;
-    // Found, NotFound and Moved.
-    std::function<void(NodeId, const LookupAction&)> on_outcome;
+    // Each output that is not something to send.
+    std::function<void(NodeId, const RoutingOutput&)> on_outcome;
     // Each traffic frame as it is sent, with the links that it will cross. It may change or empty the frame.
     std::function<void(NodeId, Bytes& frame, std::size_t hops)> on_traffic;
 

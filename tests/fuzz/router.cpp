@@ -50,7 +50,7 @@ Endpoint endpoint(std::size_t number) {
 }
 
 RouterSettings settings(std::size_t number) {
-    return {.lane_port = 9001,
+    return {.core = {.lane_port = 9001},
             .group = {.name = "r",
                       .password = "p",
                       .routing = {"link_state", "distance_vector", "beacon"},
@@ -68,7 +68,7 @@ class Node {
 public:
     explicit Node(std::size_t number) : number_(number), random_(number) { start(); }
 
-    RouterActions take(const Input& step) {
+    std::vector<RouterOutput> take(const Input& step) {
         WireReader reader(step.body);
         if (step.kind == Kind::event) {
             const auto label = std::bit_cast<RingLabel>(reader.array<sizeof(RingLabel)>());
@@ -79,9 +79,12 @@ public:
             const auto first = reader.be<std::uint8_t>();
             take(step.kind, first, reader);
         }
-        RouterActions actions = router_->settle();
-        std::ranges::for_each(actions, [this](const RouterAction& action) { note(action); });
-        return actions;
+        router_->handle_timeout();
+        std::vector<RouterOutput> outputs;
+        while (auto output = router_->poll()) {
+            note(outputs.emplace_back(std::move(*output)));
+        }
+        return outputs;
     }
 
     [[nodiscard]] Router& router() noexcept { return *router_; }
@@ -167,16 +170,16 @@ private:
     }
 
     // TableWriter takes these on trust.
-    void note(const RouterAction& action) {
-        if (const auto* peer = std::get_if<PublishPeer>(&action)) {
+    void note(const RouterOutput& output) {
+        if (const auto* peer = std::get_if<PublishPeer>(&output)) {
             require(peer->port != 0 && peer->port < max_peers, "a peer has a place in the table");
             peer->entry.id != 0 ? void(tables.peers[peer->port] = peer->entry)
                                 : void(tables.peers.erase(peer->port));
-        } else if (const auto* session = std::get_if<PublishSession>(&action)) {
+        } else if (const auto* session = std::get_if<PublishSession>(&output)) {
             require(session->slot < max_sessions, "a session has a place in the table");
             session->entry.id != 0 ? void(tables.sessions[session->slot] = session->entry)
                                    : void(tables.sessions.erase(session->slot));
-        } else if (const auto* forwarding = std::get_if<PublishForwarding>(&action)) {
+        } else if (const auto* forwarding = std::get_if<PublishForwarding>(&output)) {
             const auto fits = [](const auto& each) { return each.coords.size() <= max_path_size; };
             require(fits(forwarding->table) && std::ranges::all_of(forwarding->table.hops, fits),
                     "paths fit the table");
@@ -231,10 +234,10 @@ private:
             if (to == 0) {
                 heard.push_back(step);
             }
-            for (const RouterAction& action : nodes_[to].take(step)) {
-                if (const auto* frame = std::get_if<SendOnLink>(&action)) {
+            for (const RouterOutput& output : nodes_[to].take(step)) {
+                if (const auto* frame = std::get_if<SendOnLink>(&output)) {
                     post(frame->link - 1, {Kind::frame, concat({octets(to, frame->type), frame->body})});
-                } else if (const auto* command = std::get_if<CommandWorker>(&action)) {
+                } else if (const auto* command = std::get_if<CommandWorker>(&output)) {
                     carry(to, *command);
                 }
             }

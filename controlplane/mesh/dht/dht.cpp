@@ -8,12 +8,10 @@ constexpr Duration give_up_after = 3s;
 
 }  // namespace
 
-Dht::Dht(const Signer& signer, Random& random, const Tree& tree, std::vector<PublicKey> seeds,
-         std::vector<LookupAction>& actions)
+Dht::Dht(const Signer& signer, Random& random, const Tree& tree, std::vector<PublicKey> seeds)
     : signer_(signer),
       random_(random),
       tree_(tree),
-      actions_(actions),
       own_place_(ring_place(signer.key())),
       root_(signer.key()),
       own_record_{.key = signer.key()},
@@ -100,7 +98,7 @@ void Dht::answer(const DhtMessage& request, const Traffic& traffic) {
         join_through(held->key, held->coords);
     }
     if (has_moved) {
-        actions_.emplace_back(Moved{{asker.key, asker.coords, asker.seq / 1000, LookupMethod::dht}});
+        outbox_.push(Moved{{asker.key, asker.coords, asker.seq / 1000, LookupMethod::dht}});
     }
     if ((request.flags & DhtMessage::wants_proof) != 0) {
         reply.proof = signer_.sign(reply.proved_bytes(asker.key));
@@ -182,7 +180,7 @@ void Dht::send(std::uint64_t nonce, const Request& request) {
 }
 
 void Dht::send(const PublicKey& to, PathView route, ByteView payload) {
-    actions_.emplace_back(
+    outbox_.push(
         SendTraffic{encode_traffic({route, tree_.coords(), &signer_.key(), &to, fresh_watermark, payload})});
 }
 
@@ -193,7 +191,7 @@ Dht::Request Dht::end_request(std::uint64_t nonce) {
     return request;
 }
 
-void Dht::handle_timeout(std::uint64_t nonce) {
+void Dht::time_out(std::uint64_t nonce) {
     Request& request = requests_.at(nonce);
     // A contact that has moved since is not to blame.
     const DhtRecord* held = contacts_.record_of(request.to.key);

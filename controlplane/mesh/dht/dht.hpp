@@ -25,21 +25,19 @@ struct DhtCounters {
 
 // Maps keys to coordinates, among the xylem routers under one root. docs/dht.md has the rules.
 //
-// Inputs take effect at the time of the last set_time(), and append to `actions`. Call settle() after each
-// batch of them, after each Tree::settle(), and at next_deadline().
+// It reads the tree, so poll it after each TreeChanged.
 class Dht {
 public:
     static constexpr std::size_t max_searches = 256;
 
     // The references must outlive it.
-    Dht(const Signer& signer, Random& random, const Tree& tree, std::vector<PublicKey> seeds,
-        std::vector<LookupAction>& actions);
+    Dht(const Signer& signer, Random& random, const Tree& tree, std::vector<PublicKey> seeds);
 
     void set_time(Instant now, WallTime wall) noexcept;
 
     // For peers that are xylem routers.
-    void peer_up(TreePort port, const PublicKey& key);
-    void peer_down(TreePort port);
+    void handle_peer_up(TreePort port, const PublicKey& key);
+    void handle_peer_down(TreePort port);
 
     // A frame for our key whose payload is_dht_message().
     void handle(const Traffic& traffic);
@@ -52,10 +50,9 @@ public:
     void meet(const PublicKey& key, const Path& coords);
     // Sends our record to a router that should know at once where we are.
     void tell(const PublicKey& key, const Path& coords);
-    // Seeds to find in another way, and then to meet().
-    std::vector<PublicKey> take_seeds_to_find() { return std::exchange(seeds_to_find_, {}); }
 
-    void settle();
+    void handle_timeout();
+    std::optional<DhtOutput> poll();
     [[nodiscard]] Instant next_deadline() const noexcept;
 
     [[nodiscard]] const Contacts& contacts() const noexcept { return contacts_; }
@@ -97,7 +94,7 @@ private:
              std::optional<RingPlace> target = {});
     void send(std::uint64_t nonce, const Request& request);
     void send(const PublicKey& to, PathView route, ByteView payload);
-    void handle_timeout(std::uint64_t nonce);
+    void time_out(std::uint64_t nonce);
     Request end_request(std::uint64_t nonce);
 
     // In walks.cpp: searches.
@@ -123,7 +120,6 @@ private:
     const Signer& signer_;
     Random& random_;
     const Tree& tree_;
-    std::vector<LookupAction>& actions_;
     const RingPlace own_place_;
     Instant now_;
     WallTime wall_;
@@ -135,7 +131,6 @@ private:
     std::map<TreePort, Peer> peers_;
     std::map<PublicKey, TreePort> peer_ports_;
     std::vector<PublicKey> seeds_;
-    std::vector<PublicKey> seeds_to_find_;
 
     std::map<std::uint64_t, Request> requests_;  // By nonce.
     std::multiset<PublicKey> being_asked_;
@@ -162,6 +157,7 @@ private:
     RateLimit neighbour_probes_{100ms, 128};
     RateLimit chance_meetings_{5s, 8};
     DhtCounters counters_;
+    Outbox<DhtOutput> outbox_;
 };
 
 }  // namespace xylem

@@ -23,14 +23,14 @@ const NextHop* hop_at(const Tree& tree, TreePort port) noexcept {
 
 }  // namespace
 
-void Dht::peer_up(TreePort port, const PublicKey& key) {
+void Dht::handle_peer_up(TreePort port, const PublicKey& key) {
     peers_[port] = {key, false, rest_at_ == never};
     peer_ports_[key] = port;
     contacts_.add_peer(key);
     has_ungreeted_ = true;
 }
 
-void Dht::peer_down(TreePort port) {
+void Dht::handle_peer_down(TreePort port) {
     if (const auto peer = peers_.extract(port)) {
         peer_ports_.erase(peer.mapped().key);
         contacts_.remove_peer(peer.mapped().key);
@@ -42,10 +42,10 @@ Instant Dht::after(Duration interval) {
     return now_ + interval - interval / 4 / 256 * static_cast<int>(random_.number() % 256);
 }
 
-void Dht::settle() {
+void Dht::handle_timeout() {
     follow_tree();
     while (const auto nonce = timeouts_.take_due(now_)) {
-        handle_timeout(*nonce);
+        time_out(*nonce);
     }
     if (now_ >= rest_at_) {
         come_to_rest();
@@ -60,6 +60,16 @@ void Dht::settle() {
     if (now_ >= meeting_at_) {
         hold_meeting();
     }
+}
+
+std::optional<DhtOutput> Dht::poll() {
+    if (outbox_.empty()) {
+        follow_tree();
+        if (rest_at_ == never) {
+            follow_neighbours();
+        }
+    }
+    return outbox_.pop();
 }
 
 Instant Dht::next_deadline() const noexcept {
@@ -187,7 +197,7 @@ void Dht::hold_meeting() {
     const bool has_parent = peers_.contains(tree_.parent());
     const bool is_parents_turn = has_parent && meetings_ % 2 == 0;
     if (!seeds_.empty() && !is_parents_turn) {
-        seeds_to_find_.push_back(seeds_[(own_place_ + meetings_ / (has_parent ? 2 : 1)) % seeds_.size()]);
+        outbox_.push(FindSeed{seeds_[(own_place_ + meetings_ / (has_parent ? 2 : 1)) % seeds_.size()]});
     }
     if (!peers_.empty()) {
         const auto peer =

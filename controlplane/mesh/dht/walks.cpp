@@ -56,8 +56,8 @@ void Dht::continue_walk(const Request& request, const DhtMessage& reply) {
     if (satisfies(reply.sender.key, walk.wanted)) {
         ++counters_.found;
         counters_.lookup_steps += step;
-        actions_.emplace_back(Found{reply.sender.key, reply.sender.coords, reply.sender.seq / 1000,
-                                    LookupMethod::dht, walk.search.requests, step});
+        outbox_.push(Found{reply.sender.key, reply.sender.coords, reply.sender.seq / 1000, LookupMethod::dht,
+                           walk.search.requests, step});
         walks_.erase(found);
         return;
     }
@@ -94,7 +94,7 @@ void Dht::end_walk(SearchId id) {
     const Walk walk = std::move(walks_.extract(id).mapped());
     if (walk.wanted) {
         ++counters_.not_found;
-        actions_.emplace_back(NotFound{*walk.wanted});
+        outbox_.push(NotFound{*walk.wanted});
     } else if (walk.samples_size && walk.search.gap() != 0) {
         const double gap = std::ldexp(static_cast<double>(walk.search.gap()), -128);
         mean_gap_ = mean_gap_ != 0 ? (3 * mean_gap_ + gap) / 4 : gap;

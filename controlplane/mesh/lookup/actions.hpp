@@ -37,6 +37,12 @@ struct SendTraffic {
     Bytes frame;
 };
 
-using LookupAction = std::variant<SendFrame, SendTraffic, Found, NotFound, Broken, Moved>;
+// A seed of the DHT, to find in another way and then to meet.
+struct FindSeed {
+    PublicKey key{};
+};
+
+using BloomOutput = std::variant<SendFrame, Found, NotFound, Broken>;
+using DhtOutput = std::variant<SendTraffic, Found, NotFound, Moved, FindSeed>;
 
 }  // namespace xylem

@@ -22,12 +22,13 @@ BloomLookup::BloomLookup(const Signer& signer, const Tree& tree)
     : signer_(signer),
       tree_(tree),
       own_bloom_key_(bloom_key_of(signer.key())),
-      filters_(signer.key()),
+      filters_(signer.key(), outbox_),
       exchanges_(exchange_pace),
       signed_answer_{.responder = signer.key()},
       brokens_(broken_pace) {}
 
-void BloomLookup::peer_down(TreePort port) {
+void BloomLookup::handle_peer_down(TreePort port) {
+    outbox_.erase_if(is_frame_for(port));
     filters_.remove(port);
     relayed_.erase(port);
 }
@@ -40,8 +41,7 @@ void BloomLookup::handle(TreePort port, const BloomWords& filter) {
     filters_.receive(port, {filter});
 }
 
-void BloomLookup::handle(TreePort port, const LookupFrame& lookup, Instant now, WallTime wall,
-                         std::vector<LookupAction>& actions) {
+void BloomLookup::handle(TreePort port, const LookupFrame& lookup, Instant now, WallTime wall) {
     if (!std::ranges::binary_search(tree_.on_tree(), port)) {
         ++counters_.lookups_off_tree;
         return;
@@ -51,15 +51,15 @@ void BloomLookup::handle(TreePort port, const LookupFrame& lookup, Instant now, 
         ++counters_.lookups_over_limit;
         return;
     }
-    counters_.lookups_relayed += spread(lookup, port, actions);
+    counters_.lookups_relayed += spread(lookup, port);
     if (bloom_key_of(lookup.target) == own_bloom_key_) {
-        answer(lookup, wall, actions);
+        answer(lookup, wall);
     }
 }
 
-void BloomLookup::handle(NotifyFrame notify, std::vector<LookupAction>& actions) {
+void BloomLookup::handle(NotifyFrame notify) {
     if (notify.requester != signer_.key()) {
-        forward(FrameType::notify, notify, actions);
+        forward(FrameType::notify, notify);
     } else if (!pending_.waits_for(notify.responder)) {
         ++counters_.notifies_unasked;
     } else if (notify.coords.size() > max_path_size ||
@@ -69,19 +69,19 @@ void BloomLookup::handle(NotifyFrame notify, std::vector<LookupAction>& actions)
     } else {
         ++counters_.found;
         pending_.answered_by(notify.responder);
-        actions.emplace_back(Found{notify.responder, std::move(notify.coords), notify.seq});
+        outbox_.push(Found{notify.responder, std::move(notify.coords), notify.seq});
     }
 }
 
-void BloomLookup::handle(BrokenFrame broken, std::vector<LookupAction>& actions) {
+void BloomLookup::handle(BrokenFrame broken) {
     if (broken.source == signer_.key()) {
-        actions.emplace_back(Broken{broken.destination});
+        outbox_.push(Broken{broken.destination});
     } else {
-        forward(FrameType::broken, broken, actions);
+        forward(FrameType::broken, broken);
     }
 }
 
-void BloomLookup::report_dead_end(const Traffic& traffic, Instant now, std::vector<LookupAction>& actions) {
+void BloomLookup::handle_dead_end(const Traffic& traffic, Instant now) {
     const std::uint64_t pair = tail_of(*traffic.source) ^ std::rotl(tail_of(*traffic.destination), 17);
     Reported& reported = reported_[pair % reported_.size()];
     if ((reported.pair == pair && now < reported.quiet_until) || !brokens_.allow(now)) {
@@ -92,27 +92,26 @@ void BloomLookup::report_dead_end(const Traffic& traffic, Instant now, std::vect
     ++counters_.brokens_sent;
     handle(BrokenFrame{.route = to_bytes(traffic.source_coords),
                        .source = *traffic.source,
-                       .destination = *traffic.destination},
-           actions);
+                       .destination = *traffic.destination});
 }
 
-void BloomLookup::find(const PublicKey& target, Instant now, std::vector<LookupAction>& actions) {
+void BloomLookup::find(const PublicKey& target, Instant now) {
     if (bloom_key_of(target) == own_bloom_key_ &&
         std::ranges::count(targets_of(signer_.key()), target) != 0) {
         ++counters_.found;
-        actions.emplace_back(Found{signer_.key(), tree_.coords(), signed_answer_.seq});
+        outbox_.push(Found{signer_.key(), tree_.coords(), signed_answer_.seq});
     } else if (!pending_.add(target, now)) {
         ++counters_.pending_overflows;
         ++counters_.not_found;
-        actions.emplace_back(NotFound{target});
+        outbox_.push(NotFound{target});
     }
 }
 
-void BloomLookup::settle(Instant now, std::vector<LookupAction>& actions) {
+void BloomLookup::handle_timeout(Instant now) {
     if (filters_.needs_exchange() || on_tree_version_ != tree_.on_tree_version()) {
         if (exchanges_.allow(now)) {
             on_tree_version_ = tree_.on_tree_version();
-            const PeerFilters::News news = filters_.exchange(tree_.on_tree(), actions);
+            const PeerFilters::News news = filters_.exchange(tree_.on_tree());
             pending_.hurry(news.reachable, news.gained, now);
             exchange_at_ = never;
         } else {
@@ -123,34 +122,44 @@ void BloomLookup::settle(Instant now, std::vector<LookupAction>& actions) {
         asked_from_ = tree_.coords();
         pending_.hurry_all(now);
     }
+    if (pending_.next_deadline() > now) {
+        return;  // Spares a quiet poll the walk over all peers for their lag.
+    }
     while (const auto due = pending_.take_due(now, 12 * tree_.lag_on_tree())) {
         if (due->given_up) {
             ++counters_.not_found;
-            actions.emplace_back(NotFound{due->target});
+            outbox_.push(NotFound{due->target});
         } else {
-            counters_.lookups_sent += spread({signer_.key(), due->target, asked_from_}, 0, actions);
+            counters_.lookups_sent += spread({signer_.key(), due->target, asked_from_}, 0);
         }
     }
+}
+
+std::optional<BloomOutput> BloomLookup::poll(Instant now) {
+    if (outbox_.empty()) {
+        handle_timeout(now);  // Input only makes filters and lookups due.
+    }
+    return outbox_.pop();
 }
 
 Instant BloomLookup::next_deadline() const noexcept {
     return std::min(exchange_at_, pending_.next_deadline());
 }
 
-std::size_t BloomLookup::spread(const LookupFrame& lookup, TreePort except,
-                                std::vector<LookupAction>& actions) const {
+std::size_t BloomLookup::spread(const LookupFrame& lookup, TreePort except) {
     const BloomBits bits = bloom_bits_of(lookup.target);
     const Bytes body = encode(lookup);
-    const std::size_t before = actions.size();
+    std::size_t copies = 0;
     for (const TreePort port : tree_.on_tree()) {
         if (port != except && filters_.holds(port, bits)) {
-            actions.emplace_back(SendFrame{port, FrameType::lookup, body});
+            outbox_.push(SendFrame{port, FrameType::lookup, body});
+            ++copies;
         }
     }
-    return actions.size() - before;
+    return copies;
 }
 
-void BloomLookup::answer(const LookupFrame& lookup, WallTime wall, std::vector<LookupAction>& actions) {
+void BloomLookup::answer(const LookupFrame& lookup, WallTime wall) {
     const auto seconds = static_cast<std::uint64_t>(std::max<std::int64_t>(wall.time_since_epoch() / 1s, 1));
     // A requester takes new coordinates only with a higher seq, even within one second.
     if (seconds > signed_answer_.seq || signed_answer_.coords != tree_.coords()) {
@@ -163,17 +172,17 @@ void BloomLookup::answer(const LookupFrame& lookup, WallTime wall, std::vector<L
     notify.route = lookup.source_coords;
     notify.requester = lookup.source;
     ++counters_.lookups_answered;
-    forward(FrameType::notify, notify, actions);
+    forward(FrameType::notify, notify);
 }
 
 template <typename Frame>
-void BloomLookup::forward(FrameType type, Frame& frame, std::vector<LookupAction>& actions) {
+void BloomLookup::forward(FrameType type, Frame& frame) {
     const HopChoice choice = choose_next_hop(tree_.table(), frame.route);
     if (choice.forwards(frame.watermark)) {
         frame.watermark = choice.distance;
         // A stranger chose the route, and too long a frame would cost us the link.
         if (Bytes body = encode(frame); body.size() <= max_frame_body) {
-            actions.emplace_back(SendFrame{choice.peer, type, std::move(body)});
+            outbox_.push(SendFrame{choice.peer, type, std::move(body)});
             return;
         }
     }

@@ -25,34 +25,36 @@ struct LookupCounters {
 // Finds a key's coordinates through the bloom filters on the tree, and does its part for the lookups of
 // others. It remembers no answers.
 //
-// Call settle() after each batch of inputs, after each Tree::settle(), and at next_deadline().
+// It reads the tree, so poll it after each TreeChanged.
 class BloomLookup {
 public:
     // Both must outlive it.
     BloomLookup(const Signer& signer, const Tree& tree);
+    BloomLookup(const BloomLookup&) = delete;
+    BloomLookup& operator=(const BloomLookup&) = delete;
 
     // Call these along with the tree's. A new peer needs no call.
-    void peer_down(TreePort port);
+    void handle_peer_down(TreePort port);
     void resync(TreePort port);
 
     // `port` must be up. A frame that decodes never closes a link.
     void handle(TreePort port, const BloomWords& filter);
-    void handle(TreePort port, const LookupFrame& lookup, Instant now, WallTime wall,
-                std::vector<LookupAction>& actions);
-    void handle(NotifyFrame notify, std::vector<LookupAction>& actions);
-    void handle(BrokenFrame broken, std::vector<LookupAction>& actions);
+    void handle(TreePort port, const LookupFrame& lookup, Instant now, WallTime wall);
+    void handle(NotifyFrame notify);
+    void handle(BrokenFrame broken);
 
     // Tells the source of traffic that has no next hop here and is not for us. The payload is not read.
-    void report_dead_end(const Traffic& traffic, Instant now, std::vector<LookupAction>& actions);
+    void handle_dead_end(const Traffic& traffic, Instant now);
 
     // `target` is a full key or partial_key_of() an address. Every call is followed by a Found for a key
     // that satisfies it or by a NotFound, within lookup_timeout, or more beside a slow link; calls for one
     // target share the outcome.
-    void find(const PublicKey& target, Instant now, std::vector<LookupAction>& actions);
+    void find(const PublicKey& target, Instant now);
     // The key has been found in another way.
     void cancel(const PublicKey& key) { pending_.answered_by(key); }
 
-    void settle(Instant now, std::vector<LookupAction>& actions);
+    void handle_timeout(Instant now);
+    std::optional<BloomOutput> poll(Instant now);
     [[nodiscard]] Instant next_deadline() const noexcept;
 
     [[nodiscard]] std::size_t pending() const noexcept { return pending_.size(); }
@@ -65,15 +67,16 @@ private:
         Instant quiet_until = Instant::min();
     };
 
-    std::size_t spread(const LookupFrame& lookup, TreePort except, std::vector<LookupAction>& actions) const;
-    void answer(const LookupFrame& lookup, WallTime wall, std::vector<LookupAction>& actions);
+    std::size_t spread(const LookupFrame& lookup, TreePort except);
+    void answer(const LookupFrame& lookup, WallTime wall);
     template <typename Frame>
-    void forward(FrameType type, Frame& frame, std::vector<LookupAction>& actions);
+    void forward(FrameType type, Frame& frame);
 
     const Signer& signer_;
     const Tree& tree_;
     PublicKey own_bloom_key_;
 
+    Outbox<BloomOutput> outbox_;
     PeerFilters filters_;
     RateLimit exchanges_;
     Instant exchange_at_ = never;

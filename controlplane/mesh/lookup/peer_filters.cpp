@@ -46,8 +46,7 @@ void PeerFilters::remove(TreePort port) {
     peers_.erase(port);
 }
 
-PeerFilters::News PeerFilters::exchange(std::span<const TreePort> on_tree,
-                                        std::vector<LookupAction>& actions) {
+PeerFilters::News PeerFilters::exchange(std::span<const TreePort> on_tree) {
     for (const TreePort port : on_tree) {
         peers_.try_emplace(port);
     }
@@ -79,7 +78,7 @@ PeerFilters::News PeerFilters::exchange(std::span<const TreePort> on_tree,
             add_gain(filter, or_empty(peer.received), once);
         }
         if (std::exchange(peer.must_send, false) || filter != or_empty(peer.sent)) {
-            actions.emplace_back(SendFrame{port, FrameType::bloom, encode(filter.words)});
+            outbox_.push(SendFrame{port, FrameType::bloom, encode(filter.words)});
             keep(peer.sent, filter);
         }
     }

@@ -3,6 +3,7 @@
 #include <map>
 #include <memory>
 
+#include "controlplane/core/outbox.hpp"
 #include "controlplane/mesh/lookup/actions.hpp"
 #include "controlplane/mesh/lookup/bloom_filter.hpp"
 
@@ -17,14 +18,15 @@ public:
         BloomFilter gained;
     };
 
-    explicit PeerFilters(const PublicKey& own_key) noexcept : own_bits_(bloom_bits_of(own_key)) {}
+    PeerFilters(const PublicKey& own_key, Outbox<BloomOutput>& outbox) noexcept
+        : outbox_(outbox), own_bits_(bloom_bits_of(own_key)) {}
 
     void receive(TreePort port, const BloomFilter& filter);
     void resend(TreePort port);
     void remove(TreePort port);
 
     // Sends each peer its filter if that has changed. `on_tree` is sorted. Linear in the peers.
-    News exchange(std::span<const TreePort> on_tree, std::vector<LookupAction>& actions);
+    News exchange(std::span<const TreePort> on_tree);
     [[nodiscard]] bool needs_exchange() const noexcept { return dirty_; }
 
     [[nodiscard]] bool holds(TreePort port, const BloomBits& bits) const noexcept;
@@ -37,6 +39,7 @@ private:
         bool must_send = false;
     };
 
+    Outbox<BloomOutput>& outbox_;
     BloomBits own_bits_;
     std::map<TreePort, Peer> peers_;
     BloomFilter gained_;

@@ -23,10 +23,10 @@ bool is_signed(const Announce& announce, const Signer& verifier) {
 }
 
 // Root first, so that the peer never sees a gap.
-void send_unknown(const Ancestry& ancestry, TreePort peer, std::vector<SendFrame>& actions) {
+void send_unknown(const Ancestry& ancestry, TreePort peer, Outbox<TreeOutput>& outbox) {
     for (auto record = ancestry.records.rbegin(); record != ancestry.records.rend(); ++record) {
         if ((*record)->mark_known(peer)) {
-            actions.push_back({peer, FrameType::announce, encode((*record)->announce())});
+            outbox.push(SendFrame{peer, FrameType::announce, encode((*record)->announce())});
         }
     }
 }
@@ -49,13 +49,14 @@ Tree::Tree(const Signer& signer, Random& random, Instant now)
     deadline_ = wake_ = refresh_at_;
 }
 
-void Tree::peer_up(TreePort port, const PublicKey& key) {
+void Tree::handle_peer_up(TreePort port, const PublicKey& key) {
     peers_.push_back({.port = port, .key = key});
     dirty_ = true;
 }
 
-void Tree::peer_down(TreePort port) {
+void Tree::handle_peer_down(TreePort port) {
     std::erase_if(peers_, [port](const Peer& peer) { return peer.port == port; });
+    outbox_.erase_if(is_frame_for(port));
     records_.forget_marks(port);
     table_version_ += std::erase_if(table_.hops, [port](const NextHop& hop) { return hop.peer == port; });
     on_tree_version_ += std::erase(on_tree_, port);
@@ -119,6 +120,7 @@ void Tree::adopt(const TreeCheckpoint& checkpoint, Instant now) {
         }
     }
     follow_root(now);
+    reported_root_ = root_;  // The routes that outlasted the restart are under it.
     young_until_ = now;
     dirty_ = true;
 }
@@ -163,8 +165,7 @@ tl::expected<void, FrameError> Tree::handle(TreePort port, const SigResponse& re
     return {};
 }
 
-tl::expected<void, FrameError> Tree::handle(TreePort port, const Announce& announce, Instant now,
-                                            std::vector<SendFrame>& actions) {
+tl::expected<void, FrameError> Tree::handle(TreePort port, const Announce& announce, Instant now) {
     if (find_peer(port) == nullptr) {
         return {};
     }
@@ -176,7 +177,7 @@ tl::expected<void, FrameError> Tree::handle(TreePort port, const Announce& annou
         held->mark_known(port);
         // Not on a tie: two nodes would send two such records back and forth for ever.
         if (supersedes(held->announce(), announce)) {
-            actions.push_back({port, FrameType::announce, encode(held->announce())});
+            outbox_.push(SendFrame{port, FrameType::announce, encode(held->announce())});
         }
         return {};
     }
@@ -194,23 +195,35 @@ tl::expected<void, FrameError> Tree::handle(TreePort port, const Announce& annou
     return {};
 }
 
-void Tree::settle(Instant now, std::vector<SendFrame>& actions) {
-    if (const std::size_t expired = records_.expire(now)) {
-        counters_.records_expired += expired;
-        dirty_ = true;
+void Tree::handle_timeout(Instant now) {
+    const std::size_t expired = records_.expire(now);
+    counters_.records_expired += expired;
+    dirty_ |= expired != 0 || now >= wake_;
+}
+
+std::optional<TreeOutput> Tree::poll(Instant now) {
+    if (dirty_ && passes_.allow(now)) {
+        run_pass(now);
     }
-    if (dirty_ || now >= wake_) {
-        if (!passes_.allow(now)) {
-            deadline_ = passes_.next_allowed();
-            return;
-        }
-        dirty_ = false;
-        wake_ = never;
-        review_own_record(now);
-        send_requests(now, actions);
-        send_records_and_publish(actions);
+    deadline_ = dirty_ ? passes_.next_allowed() : std::min(wake_, records_.next_expiry());
+    report_changes();
+    return outbox_.pop();
+}
+
+void Tree::run_pass(Instant now) {
+    dirty_ = false;
+    wake_ = never;
+    review_own_record(now);
+    send_requests(now);
+    send_records_and_publish();
+}
+
+void Tree::report_changes() {
+    const bool has_new_table = update(reported_table_, table_version_);
+    if (update(reported_on_tree_, on_tree_version_) || has_new_table) {
+        outbox_.push(
+            TreeChanged{has_new_table, update(reported_coords_, coords()), update(reported_root_, root_)});
     }
-    deadline_ = std::min(wake_, records_.next_expiry());
 }
 
 const Tree::Peer* Tree::find_peer(TreePort port) const noexcept {
@@ -230,7 +243,7 @@ void Tree::evict_spare_records() {
     counters_.records_evicted += records_.evict_spares(needed);
 }
 
-void Tree::send_requests(Instant now, std::vector<SendFrame>& actions) {
+void Tree::send_requests(Instant now) {
     for (Peer& peer : peers_) {
         // Over a slow link only the parent is asked ahead, and at once, to share a packet with our record.
         const bool is_due = peer.lag == 0s ? now >= ask_all_at_ : peer.key == own_record().parent;
@@ -238,13 +251,13 @@ void Tree::send_requests(Instant now, std::vector<SendFrame>& actions) {
             peer.asking = Asking::sent;
             peer.asked_at = now;
             peer.grant.request = {own_record().seq() + 1, random_.number()};
-            actions.push_back({peer.port, FrameType::sig_request, encode(peer.grant.request)});
+            outbox_.push(SendFrame{peer.port, FrameType::sig_request, encode(peer.grant.request)});
         }
     }
     wake_at(ask_all_at_, now);
 }
 
-void Tree::send_records_and_publish(std::vector<SendFrame>& actions) {
+void Tree::send_records_and_publish() {
     bool changed = update(table_.coords, own_ancestry_.coords);
     ancestors_.clear();
     for (std::size_t above = own_ancestry_.rooted ? own_ancestry_.depth() : 0; above > 0; --above) {
@@ -256,8 +269,8 @@ void Tree::send_records_and_publish(std::vector<SendFrame>& actions) {
     ambiguous_ancestor_.reset();
     for (const Peer& peer : peers_) {
         records_.walk(peer.key, peer_ancestry_);
-        send_unknown(own_ancestry_, peer.port, actions);
-        send_unknown(peer_ancestry_, peer.port, actions);
+        send_unknown(own_ancestry_, peer.port, outbox_);
+        send_unknown(peer_ancestry_, peer.port, outbox_);
 
         // Lookups have no hop limit, so a loop of parents must not count as part of the tree.
         if (own_ancestry_.rooted && peer.key == own_record().parent) {

@@ -4,6 +4,7 @@
 #include "common/crypto/random.hpp"
 #include "common/next_hop.hpp"
 #include "common/rate_limit.hpp"
+#include "controlplane/core/outbox.hpp"
 #include "controlplane/mesh/tree/link_cost.hpp"
 #include "controlplane/mesh/tree/record_store.hpp"
 
@@ -26,10 +27,18 @@ struct TreeCheckpoint {
     Instant refresh_at;
 };
 
+// If none of these is set, it is on_tree() that has changed.
+struct TreeChanged {
+    bool has_new_table = false;
+    bool has_new_coords = false;
+    bool has_new_root = false;
+};
+
+using TreeOutput = std::variant<SendFrame, TreeChanged>;
+
 // The signed spanning tree, as one node sees it. docs/routing.md has the rules and the timers.
 //
-// Inputs only take note. Call settle() after each batch of them and at next_deadline(); the outputs and
-// the deadline are those of the last settle(). Inputs for a port that is not up are ignored.
+// Inputs only take note, and poll() acts on them in one pass. Inputs for a port that is not up are ignored.
 class Tree {
 public:
     // A child behind a slow link is granted its tree port plus this, so that coordinates show slow hops.
@@ -39,9 +48,9 @@ public:
     Tree(const Signer& signer, Random& random, Instant now);
 
     // One peer per key, and never our own. The caller picks the port, from 1.
-    void peer_up(TreePort port, const PublicKey& key);
-    // The port leaves the outputs at once, so it can be given to another peer.
-    void peer_down(TreePort port);
+    void handle_peer_up(TreePort port, const PublicKey& key);
+    // The port leaves the table at once, and frames for it are withdrawn, so it can be given to another peer.
+    void handle_peer_down(TreePort port);
     // Frames to or from the peer may have been lost: asks it again, and sends all its records again.
     void resync(TreePort port);
     void set_fixed_cost(TreePort port, std::optional<std::uint32_t> cost);
@@ -51,18 +60,17 @@ public:
 
     // With our own ancestry, and those of these peers.
     TreeCheckpoint checkpoint(std::span<const PublicKey> peers);
-    // Before the first settle(), and after the peers that outlasted the restart are up.
+    // Before the first poll(), and after the peers that outlasted the restart are up.
     void adopt(const TreeCheckpoint& checkpoint, Instant now);
 
     // Send this at once, on the link that the request came on. The port must be up.
     [[nodiscard]] SigResponse answer(TreePort port, const SigRequest& request) const;
     // After an error, close the link.
     tl::expected<void, FrameError> handle(TreePort port, const SigResponse& response, Instant now);
-    tl::expected<void, FrameError> handle(TreePort port, const Announce& announce, Instant now,
-                                          std::vector<SendFrame>& actions);
+    tl::expected<void, FrameError> handle(TreePort port, const Announce& announce, Instant now);
 
-    // Costs nothing if nothing is due. Frames for one peer must stay in order.
-    void settle(Instant now, std::vector<SendFrame>& actions);
+    void handle_timeout(Instant now);
+    std::optional<TreeOutput> poll(Instant now);
     [[nodiscard]] Instant next_deadline() const noexcept { return deadline_; }
 
     // Holds the peers that have coordinates under our root.
@@ -119,8 +127,10 @@ private:
     [[nodiscard]] const Peer* find_peer(TreePort port) const noexcept;
     [[nodiscard]] Peer* find_peer(TreePort port) noexcept;
     void evict_spare_records();
-    void send_requests(Instant now, std::vector<SendFrame>& actions);
-    void send_records_and_publish(std::vector<SendFrame>& actions);
+    void run_pass(Instant now);
+    void send_requests(Instant now);
+    void send_records_and_publish();
+    void report_changes();
     void wake_at(Instant when, Instant now) noexcept;
 
     // In parent_choice.cpp.
@@ -160,6 +170,13 @@ private:
     std::uint64_t table_version_ = 1;
     std::uint64_t on_tree_version_ = 1;
     TreeCounters counters_;
+
+    // As of the last TreeChanged.
+    std::uint64_t reported_table_ = 0;
+    std::uint64_t reported_on_tree_ = 0;
+    Path reported_coords_;
+    PublicKey reported_root_{};
+    Outbox<TreeOutput> outbox_;
 };
 
 }  // namespace xylem

@@ -2,6 +2,8 @@
 
 #include <tl/expected.hpp>
 
+#include <variant>
+
 #include "common/wire/frame.hpp"
 #include "common/wire/traffic.hpp"
 
@@ -26,6 +28,14 @@ struct SendFrame {
     FrameType type = FrameType::dummy;
     Bytes body;
 };
+
+// Picks a port's frames from among a core's outputs.
+inline auto is_frame_for(TreePort port) {
+    return [port](const auto& output) {
+        const auto* frame = std::get_if<SendFrame>(&output);
+        return frame != nullptr && frame->peer == port;
+    };
+}
 
 // Asks a peer for permission to name it as parent.
 struct SigRequest {

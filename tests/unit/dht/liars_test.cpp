@@ -44,7 +44,7 @@ protected:
 
     std::optional<Found> find(NodeId asker, NodeId wanted) {
         std::optional<std::optional<Found>> result;
-        world.on_outcome = [&](NodeId node, const LookupAction& outcome) {
+        world.on_outcome = [&](NodeId node, const RoutingOutput& outcome) {
             if (const auto* found = std::get_if<Found>(&outcome);
                 node == asker && (found != nullptr || std::holds_alternative<NotFound>(outcome))) {
                 result = found != nullptr ? std::optional(*found) : std::nullopt;

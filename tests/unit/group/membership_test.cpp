@@ -36,7 +36,7 @@ TEST(Membership, ARecordedProofIsWorthNothing) {
     world.set_stalled(1, true);
     world.start(0);
     for (const Bytes& message : recorded) {
-        world.command(0).receive(world.members[1].key(), message);
+        world.command(0).handle_message(world.members[1].key(), message);
         world.run_for(1ms);
     }
     EXPECT_EQ(world.members[0].group->counters()[static_cast<std::size_t>(GroupEvent::proof_passed)], 0U);

@@ -19,7 +19,7 @@ VirtualRouter::VirtualRouter(const SecretKey& seed, std::uint64_t start, Instant
                              const std::string& password)
     : random(start),
       identity(seed),
-      router(identity, random, {.dataplane_start = start, .session_password = password}, now),
+      router(identity, random, {.core = {.dataplane_start = start}, .session_password = password}, now),
       tun_(socket_pair()),
       setup_{.key = identity.key(), .dataplane_start = start, .workers = {{{.host_queue = tun_[0].get()}}}},
       worker_(setup_, *memory_, worker_set_, {}, 0),
@@ -46,24 +46,26 @@ void VirtualRouter::receive(const LinkFrame& frame, Instant now) {
 }
 
 bool VirtualRouter::carry_out(std::vector<LinkFrame>& sent) {
-    const RouterActions actions = router.settle();
-    for (const RouterAction& action : actions) {
-        if (const auto* accept = std::get_if<AcceptLink>(&action)) {
+    bool had_output = false;
+    router.handle_timeout();
+    while (const auto output = router.poll()) {
+        had_output = true;
+        if (const auto* accept = std::get_if<AcceptLink>(&*output)) {
             port_ = accept->port;
-        } else if (const auto* frame = std::get_if<SendOnLink>(&action)) {
+        } else if (const auto* frame = std::get_if<SendOnLink>(&*output)) {
             sent.push_back({link, frame->type, frame->body});
-        } else if (const auto* peer = std::get_if<PublishPeer>(&action)) {
+        } else if (const auto* peer = std::get_if<PublishPeer>(&*output)) {
             workers_.tables().publish(peer->port, peer->entry);
-        } else if (const auto* session = std::get_if<PublishSession>(&action)) {
+        } else if (const auto* session = std::get_if<PublishSession>(&*output)) {
             workers_.tables().publish(session->slot, session->entry);
-        } else if (const auto* forwarding = std::get_if<PublishForwarding>(&action)) {
+        } else if (const auto* forwarding = std::get_if<PublishForwarding>(&*output)) {
             workers_.tables().publish(forwarding->table);
-        } else if (const auto* command = std::get_if<CommandWorker>(&action)) {
+        } else if (const auto* command = std::get_if<CommandWorker>(&*output)) {
             workers_.command(*command);
         }
     }
     workers_.flush();
-    return !actions.empty();
+    return had_output;
 }
 
 std::vector<LinkFrame> VirtualRouter::run(Instant now) {

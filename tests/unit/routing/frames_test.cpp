@@ -94,17 +94,17 @@ struct ChosenNonce final : Random {
 class RecordedChain : public testing::Test {
 protected:
     void SetUp() override {
-        tree_a.peer_up(1, b.key());
-        tree_b.peer_up(1, a.key());
-        tree_b.peer_up(2, p.key());
+        tree_a.handle_peer_up(1, b.key());
+        tree_b.handle_peer_up(1, a.key());
+        tree_b.handle_peer_up(2, p.key());
         settle();
         ASSERT_TRUE(tree_b.handle(1, tree_a.answer(1, {2, nonce_b.nonce}), now));
-        ASSERT_TRUE(tree_b.handle(1, tree_a.own_record(), now, frames));
+        ASSERT_TRUE(tree_b.handle(1, tree_a.own_record(), now));
         settle();
         Announce record_p{p.key(), b.key(), decode_sig_response(vectors::sig_response_2).value()};
         record_p.node_signature = p.sign(tree_signed_bytes(p.key(), b.key(), record_p.grant));
-        ASSERT_TRUE(tree_b.handle(2, record_p, now, frames));
-        ASSERT_TRUE(tree_a.handle(1, tree_b.own_record(), now, frames));
+        ASSERT_TRUE(tree_b.handle(2, record_p, now));
+        ASSERT_TRUE(tree_a.handle(1, tree_b.own_record(), now));
         lookup_b.handle(1, filter_of(a.key()));
         lookup_b.handle(2, filter_of(p.key()));
         lookup_a.handle(1, filter_of(p.key()));
@@ -118,14 +118,23 @@ protected:
     }
 
     void settle() {
-        tree_a.settle(now, frames);
-        tree_b.settle(now, frames);
-        lookup_a.settle(now, actions_a);
-        lookup_b.settle(now, actions_b);
+        for (Tree* tree : {&tree_a, &tree_b}) {
+            while (const auto output = tree->poll(now)) {
+                if (const auto* frame = std::get_if<SendFrame>(&*output)) {
+                    frames.push_back(*frame);
+                }
+            }
+        }
+        for (BloomLookup* lookup : {&lookup_a, &lookup_b}) {
+            while (const auto output = lookup->poll(now)) {
+                last_frames[lookup] = std::get<SendFrame>(*output).body;
+            }
+        }
     }
 
-    static const Bytes& last(const std::vector<LookupAction>& actions) {
-        return std::get<SendFrame>(actions.at(actions.size() - 1)).body;
+    Bytes last(const BloomLookup& lookup) {
+        settle();
+        return last_frames.at(&lookup);
     }
 
     const Identity a{vectors::a.seed};
@@ -140,8 +149,7 @@ protected:
     BloomLookup lookup_a{a, tree_a};
     BloomLookup lookup_b{b, tree_b};
     std::vector<SendFrame> frames;
-    std::vector<LookupAction> actions_a;
-    std::vector<LookupAction> actions_b;
+    std::map<const BloomLookup*, Bytes> last_frames;
 };
 
 TEST_F(RecordedChain, SignsTheSameRecordsAndGrants) {
@@ -161,29 +169,29 @@ TEST_F(RecordedChain, AsksForItsNextRecordInTheSameWay) {
 }
 
 TEST_F(RecordedChain, SendsTheSameFilterAndLookups) {
-    EXPECT_EQ(last(actions_b), vectors::bloom_a_b);
-    lookup_a.find(partial_key_of(address_of(p.key())), now, actions_a);
-    lookup_b.find(p.key(), now, actions_b);
+    EXPECT_EQ(last(lookup_b), vectors::bloom_a_b);
+    lookup_a.find(partial_key_of(address_of(p.key())), now);
+    lookup_b.find(p.key(), now);
     settle();
-    EXPECT_EQ(last(actions_a), vectors::lookup_by_a);
-    EXPECT_EQ(last(actions_b), vectors::lookup_by_b);
+    EXPECT_EQ(last(lookup_a), vectors::lookup_by_a);
+    EXPECT_EQ(last(lookup_b), vectors::lookup_by_b);
 }
 
 TEST_F(RecordedChain, AnswersAndRelaysWithTheSameNotifies) {
-    lookup_b.handle(2, {p.key(), b.key(), path_of({1, 2})}, now, wall, actions_b);
-    EXPECT_EQ(last(actions_b), vectors::notify_by_b);
+    lookup_b.handle(2, {p.key(), b.key(), path_of({1, 2})}, now, wall);
+    EXPECT_EQ(last(lookup_b), vectors::notify_by_b);
 
-    lookup_b.handle(2, {p.key(), a.key(), path_of({1, 2})}, now, wall, actions_b);
-    lookup_a.handle(1, decode_lookup(last(actions_b)).value(), now, wall, actions_a);
-    lookup_b.handle(decode_notify(last(actions_a)).value(), actions_b);
-    EXPECT_EQ(last(actions_b), vectors::notify_by_a);
+    lookup_b.handle(2, {p.key(), a.key(), path_of({1, 2})}, now, wall);
+    lookup_a.handle(1, decode_lookup(last(lookup_b)).value(), now, wall);
+    lookup_b.handle(decode_notify(last(lookup_a)).value());
+    EXPECT_EQ(last(lookup_b), vectors::notify_by_a);
 }
 
 TEST_F(RecordedChain, ReportsTheSameDeadEnd) {
     const Path route = path_of({1, 9});
     const Path from = path_of({1, 2});
-    lookup_b.report_dead_end({route, from, &p.key(), &vectors::q.key}, now, actions_b);
-    EXPECT_EQ(last(actions_b), vectors::broken);
+    lookup_b.handle_dead_end({route, from, &p.key(), &vectors::q.key}, now);
+    EXPECT_EQ(last(lookup_b), vectors::broken);
 }
 
 }  // namespace

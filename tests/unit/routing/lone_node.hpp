@@ -32,7 +32,7 @@ protected:
     // The peer joins, answers after `round_trip`, and sends its ancestry: `line`, which starts with a root.
     void join(const std::vector<std::size_t>& line, Duration round_trip = 5ms) {
         const auto peer = static_cast<TreePort>(line.back());
-        tree.peer_up(peer, numbered_key(peer));
+        tree.handle_peer_up(peer, numbered_key(peer));
         wait(round_trip);
         answer(peer);
         for (std::size_t i = line.front() == self ? 1 : 0; i < line.size(); ++i) {
@@ -45,14 +45,14 @@ protected:
         EXPECT_TRUE(tree.handle(peer, grant_of(peer, self, requests.at(peer), 7), now));
     }
 
-    void hear(TreePort peer, const Announce& record) { EXPECT_TRUE(tree.handle(peer, record, now, sent)); }
+    void hear(TreePort peer, const Announce& record) { EXPECT_TRUE(tree.handle(peer, record, now)); }
 
-    // Settles now, and at each deadline on the way.
+    // Runs now, and at each deadline on the way.
     void wait(Duration span = {}) {
         for (const Instant end = now + span;;
              now = std::min({end, tree.next_deadline(), lookup.next_deadline()})) {
-            tree.settle(now, sent);
-            lookup.settle(now, actions);
+            tree.handle_timeout(now);
+            collect();
             for (const auto& [peer, body] : take(FrameType::sig_request)) {
                 requests[peer] = decode_sig_request(body).value();
             }
@@ -79,16 +79,28 @@ protected:
         return frames;
     }
 
-    template <typename Action>
-    std::vector<Action> take() {
-        std::vector<Action> taken;
-        for (const LookupAction& action : actions) {
-            if (const auto* wanted = std::get_if<Action>(&action)) {
+    void collect() {
+        while (auto output = tree.poll(now)) {
+            if (auto* frame = std::get_if<SendFrame>(&*output)) {
+                sent.push_back(std::move(*frame));
+            }
+        }
+        while (auto output = lookup.poll(now)) {
+            outputs.push_back(std::move(*output));
+        }
+    }
+
+    template <typename Output>
+    std::vector<Output> take() {
+        collect();
+        std::vector<Output> taken;
+        for (const BloomOutput& output : outputs) {
+            if (const auto* wanted = std::get_if<Output>(&output)) {
                 taken.push_back(*wanted);
             }
         }
-        std::erase_if(actions,
-                      [](const LookupAction& action) { return std::holds_alternative<Action>(action); });
+        std::erase_if(outputs,
+                      [](const BloomOutput& output) { return std::holds_alternative<Output>(output); });
         return taken;
     }
 
@@ -98,7 +110,7 @@ protected:
     Tree tree{signer, random, now};
     BloomLookup lookup{signer, tree};
     std::vector<SendFrame> sent;
-    std::vector<LookupAction> actions;
+    std::vector<BloomOutput> outputs;
     std::map<TreePort, SigRequest> requests;  // The latest to each peer.
 };
 

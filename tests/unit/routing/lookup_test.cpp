@@ -23,17 +23,17 @@ protected:
         join({self, 60});
         join({self, 61});
         join({1, 2});
+        take(bloom);
         lookup.handle(1, filter_of({1, 2}));
         lookup.handle(2, filter_of({80}));
         lookup.handle(60, filter_of({60, 80}));
         lookup.handle(61, filter_of({61}));
-        take(bloom);
         wait();
     }
 
     void ask(TreePort from, std::size_t target, Path coords = {}) {
         lookup.handle(from, {numbered_key(from), numbered_key(target), std::move(coords)}, now,
-                      WallTime(1000s), actions);
+                      WallTime(1000s));
     }
 
     static NotifyFrame answer_of(std::size_t node, const Path& coords = {7, 1, 3}) {
@@ -86,8 +86,8 @@ TEST_F(LoneLookup, CountsAStoredFilterOnceItsPeerIsOnTheTreeAndNoneOfAPeerThatIs
     wait();
     ask(1, 80);
     EXPECT_EQ(receivers(FrameType::lookup), (Ports{2, 60}));
-    tree.peer_down(60);
-    lookup.peer_down(60);
+    tree.handle_peer_down(60);
+    lookup.handle_peer_down(60);
     join({self, 60});
     ask(1, 80);
     EXPECT_EQ(receivers(FrameType::lookup), Ports{2});
@@ -119,7 +119,7 @@ TEST_F(LoneLookup, AnswersWithAHigherSeqAfterAMoveWithinOneSecond) {
     const Frames before = take(notify);
     EXPECT_EQ(before.at(0), before.at(1));
     EXPECT_EQ(decode_notify(before[0].second).value().seq, 1000U);
-    tree.peer_down(1);
+    tree.handle_peer_down(1);
     wait();
     ask(2, self);
     const NotifyFrame after = decode_notify(take(notify).at(0).second).value();
@@ -129,8 +129,8 @@ TEST_F(LoneLookup, AnswersWithAHigherSeqAfterAMoveWithinOneSecond) {
 
 TEST_F(LoneLookup, RetriesEverMoreSlowlyAndGivesUpAfterTenSeconds) {
     const Instant start = now;
-    lookup.find(numbered_key(80), now, actions);
-    lookup.find(numbered_key(80), now, actions);
+    lookup.find(numbered_key(80), now);
+    lookup.find(numbered_key(80), now);
     std::vector<std::int64_t> asked_at;
     for (wait(); take<NotFound>().empty() && now < start + 1min; wait(50ms)) {
         if (receivers(FrameType::lookup) == Ports{60}) {
@@ -143,31 +143,31 @@ TEST_F(LoneLookup, RetriesEverMoreSlowlyAndGivesUpAfterTenSeconds) {
 }
 
 TEST_F(LoneLookup, AsksAgainAtOnceWhenAFilterGainsTheKeyOrWeMove) {
-    lookup.find(numbered_key(81), now, actions);
+    lookup.find(numbered_key(81), now);
     wait(4s);
     lookup.handle(61, filter_of({61, 81}));
     wait();
     EXPECT_EQ(receivers(FrameType::lookup), Ports{61});
-    tree.peer_down(1);
+    tree.handle_peer_down(1);
     wait();
     EXPECT_EQ(receivers(FrameType::lookup), Ports{61});
 }
 
 TEST_F(LoneLookup, EndsAllLookupsForAKeyWithOneSoundAnswer) {
-    lookup.handle(answer_of(80), actions);
+    lookup.handle(answer_of(80));
     EXPECT_EQ(lookup.counters().notifies_unasked, 1U);
     for (const PublicKey& target : targets_of(numbered_key(80))) {
-        lookup.find(target, now, actions);
+        lookup.find(target, now);
     }
     wait();
     NotifyFrame changed = answer_of(80);
     changed.coords = {9};
-    lookup.handle(changed, actions);
-    lookup.handle(answer_of(80, Path(max_path_size + 1, 1)), actions);
+    lookup.handle(changed);
+    lookup.handle(answer_of(80, Path(max_path_size + 1, 1)));
     EXPECT_EQ(lookup.counters().notifies_invalid, 2U);
 
-    lookup.handle(answer_of(80), actions);
-    lookup.handle(answer_of(80), actions);
+    lookup.handle(answer_of(80));
+    lookup.handle(answer_of(80));
     wait(1min);
     const std::vector<Found> found = take<Found>();
     ASSERT_EQ(found.size(), 1U);
@@ -179,29 +179,29 @@ TEST_F(LoneLookup, EndsAllLookupsForAKeyWithOneSoundAnswer) {
 TEST_F(LoneLookup, TakesNoOtherKeyOfTheSameSubnetForAnAddress) {
     PublicKey neighbour = numbered_key(80);
     neighbour[10] = 1;
-    lookup.find(partial_key_of(address_of(neighbour)), now, actions);
-    lookup.handle(answer_of(80), actions);
+    lookup.find(partial_key_of(address_of(neighbour)), now);
+    lookup.handle(answer_of(80));
     EXPECT_TRUE(take<Found>().empty());
 }
 
 TEST_F(LoneLookup, SpacesOutLookupsForATargetThatKeepsAnswering) {
     for (const Instant end = now + 990ms; now < end; wait(10ms)) {
-        lookup.find(numbered_key(80), now, actions);
+        lookup.find(numbered_key(80), now);
         wait();
-        lookup.handle(answer_of(80), actions);
+        lookup.handle(answer_of(80));
     }
     EXPECT_LE(take(FrameType::lookup).size(), 4U);
 }
 
 TEST_F(LoneLookup, FindsItselfWithoutAsking) {
-    lookup.find(partial_key_of(address_of(signer.key())), now, actions);
+    lookup.find(partial_key_of(address_of(signer.key())), now);
     EXPECT_EQ(take<Found>().at(0).coords, Path{7});
     EXPECT_EQ(lookup.pending(), 0U);
 }
 
 TEST_F(LoneLookup, RefusesAtOnceWhenTooManyArePending) {
     for (std::size_t node = 1000; node <= 1000 + max_pending_lookups; ++node) {
-        lookup.find(numbered_key(node), now, actions);
+        lookup.find(numbered_key(node), now);
     }
     EXPECT_EQ(take<NotFound>().at(0).target, numbered_key(1000 + max_pending_lookups));
     EXPECT_EQ(lookup.counters().pending_overflows, 1U);
@@ -210,25 +210,25 @@ TEST_F(LoneLookup, RefusesAtOnceWhenTooManyArePending) {
 
 TEST_F(LoneLookup, ForwardsOffTheTreeTooButOnlyBelowTheWatermark) {
     BrokenFrame frame{{1, 4}, 4, numbered_key(90), numbered_key(91)};
-    lookup.handle(frame, actions);
+    lookup.handle(frame);
     frame.watermark = 3;
     EXPECT_EQ(take(broken), (Frames{{2, encode(frame)}}));
-    lookup.handle(frame, actions);
-    lookup.handle(BrokenFrame{.route = {7, 9}}, actions);
-    lookup.handle(BrokenFrame{.route = Path(max_frame_body - 66, 1)}, actions);  // Its watermark would grow.
+    lookup.handle(frame);
+    lookup.handle(BrokenFrame{.route = {7, 9}});
+    lookup.handle(BrokenFrame{.route = Path(max_frame_body - 66, 1)});  // Its watermark would grow.
     EXPECT_EQ(take(broken), Frames{});
     EXPECT_EQ(lookup.counters().unroutable, 3U);
 }
 
 TEST_F(LoneLookup, PassesUpADeadEndOfOurOwnTraffic) {
-    lookup.handle(BrokenFrame{{7}, 1, signer.key(), numbered_key(80)}, actions);
+    lookup.handle(BrokenFrame{{7}, 1, signer.key(), numbered_key(80)});
     EXPECT_EQ(take<Broken>().at(0).destination, numbered_key(80));
 }
 
 TEST_F(LoneLookup, LimitsReportsOfDeadEndsForEachPairAndInAll) {
     const PublicKey source = random.array<32>();
     const auto report = [&](const PublicKey& destination) {
-        lookup.report_dead_end({.source = &source, .destination = &destination}, now, actions);
+        lookup.handle_dead_end({.source = &source, .destination = &destination}, now);
     };
     const PublicKey busy = random.array<32>();
     for (const Duration gap : {99ms, 1ms, 1000ms}) {

@@ -34,9 +34,9 @@ void RoutingNetwork::link(std::size_t a, std::size_t b, Duration delay) {
         Node& node = nodes_[index];
         node.links[own_port] = {peer, peer_port, delay, link_ids_};
         if (node.tree) {
-            node.tree->peer_up(own_port, numbered_key(peer));
+            node.tree->handle_peer_up(own_port, numbered_key(peer));
         } else {
-            node.ticking->peer_up(own_port, numbered_key(peer), out_);
+            node.ticking->handle_peer_up(own_port, numbered_key(peer), out_);
         }
         settle(index);
     }
@@ -68,10 +68,10 @@ void RoutingNetwork::cut(std::size_t a, std::size_t b) {
         Node& node = nodes_[index];
         node.links.erase(own_port);
         if (node.tree) {
-            node.tree->peer_down(own_port);
-            node.lookup->peer_down(own_port);
+            node.tree->handle_peer_down(own_port);
+            node.lookup->handle_peer_down(own_port);
         } else {
-            node.ticking->peer_down(own_port);
+            node.ticking->handle_peer_down(own_port);
         }
         events_.emplace(now_, Event{index});
     }
@@ -136,7 +136,7 @@ void RoutingNetwork::receive(Node& node, const SendFrame& frame) {
     if (node.ticking) {
         node.ticking->receive(from, type, body, now_, out_);
         if (auto found = node.ticking->take_found()) {
-            actions_.emplace_back(std::move(*found));
+            node.found = std::move(*found);
         }
     } else if (type == FrameType::sig_request) {
         const SigResponse response = node.tree->answer(from, decode_sig_request(body).value());
@@ -146,16 +146,30 @@ void RoutingNetwork::receive(Node& node, const SendFrame& frame) {
             throw std::logic_error(std::string(describe(error)));
         });
     } else if (type == FrameType::announce) {
-        node.tree->handle(from, decode_announce(body).value(), now_, out_).or_else([](FrameError error) {
+        node.tree->handle(from, decode_announce(body).value(), now_).or_else([](FrameError error) {
             throw std::logic_error(std::string(describe(error)));
         });
     } else if (type == FrameType::bloom) {
         node.lookup->handle(from, decode_bloom(body).value());
     } else if (type == FrameType::lookup) {
-        node.lookup->handle(from, decode_lookup(body).value(), now_, WallTime(now_.time_since_epoch()),
-                            actions_);
+        node.lookup->handle(from, decode_lookup(body).value(), now_, WallTime(now_.time_since_epoch()));
     } else {
-        node.lookup->handle(decode_notify(body).value(), actions_);
+        node.lookup->handle(decode_notify(body).value());
+    }
+}
+
+void RoutingNetwork::collect(Node& node) {
+    while (auto output = node.tree->poll(now_)) {
+        if (auto* frame = std::get_if<SendFrame>(&*output)) {
+            out_.push_back(std::move(*frame));
+        }
+    }
+    while (auto output = node.lookup->poll(now_)) {
+        if (auto* frame = std::get_if<SendFrame>(&*output)) {
+            out_.push_back(std::move(*frame));
+        } else if (const auto* found = std::get_if<Found>(&*output)) {
+            node.found = *found;
+        }
     }
 }
 
@@ -163,8 +177,8 @@ void RoutingNetwork::settle(std::size_t index) {
     Node& node = nodes_[index];
     Instant deadline = node.deadline;
     if (node.tree) {
-        node.tree->settle(now_, out_);
-        node.lookup->settle(now_, actions_);
+        node.tree->handle_timeout(now_);
+        collect(node);
         deadline = std::min(node.tree->next_deadline(), node.lookup->next_deadline());
     } else if (now_ >= deadline) {
         node.ticking->tick(now_, out_);
@@ -176,13 +190,6 @@ void RoutingNetwork::settle(std::size_t index) {
     if (std::exchange(node.deadline, deadline) != deadline) {
         events_.emplace(deadline, Event{index});
     }
-    for (LookupAction& action : actions_) {
-        if (auto* frame = std::get_if<SendFrame>(&action)) {
-            out_.push_back(std::move(*frame));
-        } else if (auto* found = std::get_if<Found>(&action)) {
-            node.found = *found;
-        }
-    }
     for (SendFrame& frame : out_) {
         const Link& link = node.links.at(frame.peer);
         frame.peer = link.peer_port;
@@ -191,7 +198,6 @@ void RoutingNetwork::settle(std::size_t index) {
             ++frames_;
         }
     }
-    actions_.clear();
     out_.clear();
 }
 
@@ -252,7 +258,7 @@ std::string RoutingNetwork::disagreement() const {
 std::optional<Found> RoutingNetwork::find(std::size_t node, const PublicKey& target, Duration patience) {
     nodes_[node].found.reset();
     if (nodes_[node].lookup) {
-        nodes_[node].lookup->find(target, now_, actions_);
+        nodes_[node].lookup->find(target, now_);
     } else {
         nodes_[node].ticking->find(target, out_);
     }

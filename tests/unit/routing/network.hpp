@@ -69,6 +69,7 @@ private:
     };
 
     void receive(Node& node, const SendFrame& frame);
+    void collect(Node& node);
     void settle(std::size_t index);
     [[nodiscard]] ForwardingTable table_of(std::size_t index) const;
     [[nodiscard]] std::pair<PublicKey, Path> place_of(std::size_t index) const;
@@ -79,7 +80,6 @@ private:
     std::deque<Node> nodes_;
     std::multimap<Instant, Event> events_;
     std::vector<SendFrame> out_;
-    std::vector<LookupAction> actions_;
     std::uint64_t link_ids_ = 0;
     std::size_t frames_ = 0;
 };

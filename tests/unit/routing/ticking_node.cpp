@@ -15,7 +15,7 @@ TickingNode::TickingNode(const Signer& signer, Random& random, Instant now)
     become_root(1, now, none);
 }
 
-void TickingNode::peer_up(TreePort port, const PublicKey& key, std::vector<SendFrame>& out) {
+void TickingNode::handle_peer_up(TreePort port, const PublicKey& key, std::vector<SendFrame>& out) {
     peers_[port].key = key;
     ask(port, out);
 }

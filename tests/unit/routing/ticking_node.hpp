@@ -19,8 +19,8 @@ class TickingNode {
 public:
     TickingNode(const Signer& signer, Random& random, Instant now);
 
-    void peer_up(TreePort port, const PublicKey& key, std::vector<SendFrame>& out);
-    void peer_down(TreePort port) { peers_.erase(port); }
+    void handle_peer_up(TreePort port, const PublicKey& key, std::vector<SendFrame>& out);
+    void handle_peer_down(TreePort port) { peers_.erase(port); }
     void receive(TreePort port, FrameType type, ByteView body, Instant now, std::vector<SendFrame>& out);
     void tick(Instant now, std::vector<SendFrame>& out);
 

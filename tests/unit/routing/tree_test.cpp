@@ -56,7 +56,7 @@ TEST_F(LoneTree, AdoptsALowerRootAndNoHigherOne) {
 TEST_F(LoneTree, SendsEachRecordOnceRootFirstAndNoneThatThePeerSent) {
     join({0, 1});
     take(FrameType::announce);
-    tree.peer_up(2, numbered_key(2));
+    tree.handle_peer_up(2, numbered_key(2));
     hear(2, record_of(1, 0));
     wait(10s);
     EXPECT_EQ(take(FrameType::announce),
@@ -91,7 +91,7 @@ TEST_F(LoneTree, RefusesEveryBadSignature) {
         for (const bool of_parent : {true, false}) {
             Announce record = sound;
             (of_parent ? record.grant.parent_signature : record.node_signature)[0] ^= 1;
-            EXPECT_FALSE(tree.handle(60, record, now, sent));
+            EXPECT_FALSE(tree.handle(60, record, now));
         }
     }
     EXPECT_FALSE(tree.handle(60, grant_of(61, self, requests[60], 1), now));
@@ -99,7 +99,7 @@ TEST_F(LoneTree, RefusesEveryBadSignature) {
 }
 
 TEST_F(LoneTree, TakesOnlyTheAnswerToItsOpenRequest) {
-    tree.peer_up(1, numbered_key(1));
+    tree.handle_peer_up(1, numbered_key(1));
     hear(1, record_of(1, 1));
     wait();
     EXPECT_TRUE(tree.handle(1, grant_of(1, self, {requests[1].seq, requests[1].nonce + 1}, 7), now));
@@ -113,7 +113,7 @@ TEST_F(LoneTree, TakesOnlyTheAnswerToItsOpenRequest) {
 }
 
 TEST_F(LoneTree, ContinuesAboveItsRecordFromBeforeARestart) {
-    tree.peer_up(1, numbered_key(1));
+    tree.handle_peer_up(1, numbered_key(1));
     wait();
     hear(1, record_of(1, 1));
     hear(1, record_of(self, 1, {40, 0}));
@@ -129,7 +129,7 @@ TEST_F(LoneTree, TakesNoParentWithAGapALoopOrItselfAboveIt) {
     hear(61, record_of(61, 2, {2, 0}));
     join({3, 62});
     hear(62, record_of(3, 62, {2, 0}));
-    tree.peer_down(1);
+    tree.handle_peer_down(1);
     live(2s, {60, 61, 62});
     EXPECT_TRUE(tree.own_record().is_root());
     EXPECT_EQ(tree.on_tree(), std::vector<TreePort>{60});
@@ -183,7 +183,7 @@ TEST_F(LoneTree, ReplacesALostParentAtOnceWithTheCheapestPeer) {
     join({0, 3}, 10ms);
     join({0, 10, 4}, 6ms);
     const std::uint64_t version = tree.table_version();
-    tree.peer_down(1);
+    tree.handle_peer_down(1);
     EXPECT_GT(tree.table_version(), version);
     EXPECT_TRUE(tree.on_tree().empty());
     wait();
@@ -196,7 +196,7 @@ TEST_F(LoneTree, WaitsOneSecondForAPeerThatHasFallenSilent) {
     join({0, 2});
     join({0, 3}, 50ms);
     tree.resync(2);
-    tree.peer_down(1);
+    tree.handle_peer_down(1);
     wait(999ms);
     EXPECT_EQ(tree.parent(), 0);
     wait(1ms);
@@ -219,7 +219,7 @@ TEST_F(LoneTree, ForgetsARecordAfterFiveMinutesThoughItWasRepeated) {
 TEST_F(LoneTree, KeepsWhatItNeedsThroughAFloodOfRecords) {
     join({0, 1});
     join({60});
-    tree.peer_up(2, numbered_key(2));
+    tree.handle_peer_up(2, numbered_key(2));
     hear(2, record_of(10, 0));  // Its ancestry is only half here when the flood comes.
     for (std::size_t node = 1000; node < 1000 + 2 * max_spare_records; ++node) {
         hear(60, record_of(node, node));
