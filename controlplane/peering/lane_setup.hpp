@@ -1,9 +1,9 @@
 #pragma once
 
 #include "controlplane/core/outbox.hpp"
+#include "controlplane/noise/key_exchange.hpp"
 #include "controlplane/peering/checkpoint.hpp"
 #include "controlplane/peering/streams/events.hpp"
-#include "controlplane/router/key_exchange.hpp"
 
 namespace xylem {
 

@@ -1,8 +1,8 @@
 #pragma once
 
+#include "controlplane/core/context.hpp"
 #include "controlplane/core/outputs.hpp"
 #include "controlplane/mesh/tree/tree.hpp"
-#include "controlplane/router/context.hpp"
 
 namespace xylem {
 

@@ -3,10 +3,10 @@
 #include "controlplane/group/group.hpp"
 #include "controlplane/mesh/routing.hpp"
 #include "controlplane/peering/peerings.hpp"
-#include "controlplane/router/actions.hpp"
 #include "controlplane/router/checkpoint.hpp"
 #include "controlplane/router/duplicate_key_check.hpp"
 #include "controlplane/router/inquiries.hpp"
+#include "controlplane/router/outputs.hpp"
 #include "controlplane/session/sessions.hpp"
 
 namespace xylem {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "controlplane/router/context.hpp"
+#include "controlplane/core/context.hpp"
 
 namespace xylem {
 

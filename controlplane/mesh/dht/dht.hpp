@@ -3,7 +3,7 @@
 #include "common/deadlines.hpp"
 #include "controlplane/mesh/dht/contacts.hpp"
 #include "controlplane/mesh/dht/search.hpp"
-#include "controlplane/mesh/lookup/actions.hpp"
+#include "controlplane/mesh/lookup/outputs.hpp"
 #include "controlplane/mesh/tree/tree.hpp"
 
 namespace xylem {

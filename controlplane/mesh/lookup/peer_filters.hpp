@@ -4,8 +4,8 @@
 #include <memory>
 
 #include "controlplane/core/outbox.hpp"
-#include "controlplane/mesh/lookup/actions.hpp"
 #include "controlplane/mesh/lookup/bloom_filter.hpp"
+#include "controlplane/mesh/lookup/outputs.hpp"
 
 namespace xylem {
 

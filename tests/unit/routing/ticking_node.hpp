@@ -7,8 +7,8 @@
 #include "common/crypto/identity.hpp"
 #include "common/crypto/random.hpp"
 #include "common/next_hop.hpp"
-#include "controlplane/mesh/lookup/actions.hpp"
 #include "controlplane/mesh/lookup/bloom_filter.hpp"
+#include "controlplane/mesh/lookup/outputs.hpp"
 #include "controlplane/mesh/tree/record_store.hpp"
 
 namespace xylem {

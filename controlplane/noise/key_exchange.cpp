@@ -1,4 +1,4 @@
-#include "controlplane/router/key_exchange.hpp"
+#include "controlplane/noise/key_exchange.hpp"
 
 #include "common/wire/codec.hpp"
 

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "common/shm/entries.hpp"
+#include "controlplane/core/context.hpp"
 #include "controlplane/noise/handshake.hpp"
-#include "controlplane/router/context.hpp"
 
 namespace xylem {
 
