@@ -53,15 +53,13 @@ pollfd StockPeer::awaited() const noexcept {
 }
 
 void StockPeer::take_frames(const std::function<void(ByteView)>& on_traffic) {
-    const Frame* frame = link_.peek(now_);
-    if (link_.is_up() && !std::exchange(announced_, true)) {
-        router_.handle(LinkUp{.link = only_link, .key = *link_.peer_key()});
-    }
-    for (; frame != nullptr; link_.pop(), frame = link_.peek(now_)) {
-        if (frame->type == FrameType::traffic) {
-            on_traffic(frame->body);
+    while (const auto output = link_.poll(now_)) {
+        if (const auto* opened = std::get_if<LinkOpened>(&*output)) {
+            router_.handle(LinkUp{.link = only_link, .key = opened->key});
+        } else if (const auto& frame = std::get<Frame>(*output); frame.type == FrameType::traffic) {
+            on_traffic(frame.body);
         } else {
-            router_.handle(LinkFrame{only_link, frame->type, to_bytes(frame->body)});
+            router_.handle(LinkFrame{only_link, frame.type, to_bytes(frame.body)});
         }
     }
 }
@@ -72,7 +70,7 @@ void StockPeer::step(const std::function<void(ByteView)>& on_traffic) {
     for (std::size_t size = 1; size != 0;) {
         const ByteSpan space = link_.input_space();
         size = moved(recv(socket_.get(), space.data(), space.size(), MSG_DONTWAIT));
-        link_.received(size);
+        link_.handle_read(size);
         take_frames(on_traffic);
     }
     router_.handle_timeout();
@@ -81,11 +79,11 @@ void StockPeer::step(const std::function<void(ByteView)>& on_traffic) {
             link_.send(frame->type, frame->body, now_);
         }
     }
-    link_.advance(now_);
+    link_.handle_timeout(now_);
     if (unsent() != 0) {
         const ByteView output = link_.output();
-        link_.wrote(moved(::send(socket_.get(), output.data(), output.size(), MSG_DONTWAIT | MSG_NOSIGNAL)),
-                    now_);
+        link_.handle_written(
+            moved(::send(socket_.get(), output.data(), output.size(), MSG_DONTWAIT | MSG_NOSIGNAL)), now_);
     }
     if (link_.failure()) {
         throw Failure(link_.failure()->reason);

@@ -34,7 +34,6 @@ private:
     Descriptor socket_;
     Link link_;
     Router router_;
-    bool announced_ = false;
 };
 
 }  // namespace xylem

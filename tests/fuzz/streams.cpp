@@ -59,7 +59,7 @@ public:
             }
         } else {
             now_ += reader.be<std::uint8_t>() * 200ms;
-            ours_.advance(now_);
+            ours_.handle_timeout(now_);
         }
         flush();
     }
@@ -73,11 +73,13 @@ private:
             const std::size_t size = std::min({wire.size(), space.size(), 1 + writer_.size() / 3});
             put_bytes(space.data(), wire.first(size));
             wire = wire.subspan(size);
-            ours_.received(size);
-            for (; const Frame* frame = ours_.peek(now_); ours_.pop()) {
-                require(ours_.can_send(frame->type, frame->body.size()),
-                        "a link takes only what it could send");
-                ours_.send(frame->type, frame->body, now_);
+            ours_.handle_read(size);
+            while (const auto output = ours_.poll(now_)) {
+                if (const auto* frame = std::get_if<Frame>(&*output)) {
+                    require(ours_.can_send(frame->type, frame->body.size()),
+                            "a link takes only what it could send");
+                    ours_.send(frame->type, frame->body, now_);
+                }
             }
         }
         writer_.wrote(writer_.size());
@@ -85,7 +87,7 @@ private:
 
     void listen() {
         for (ByteView wire = ours_.output(); !wire.empty(); wire = ours_.output()) {
-            ours_.wrote(give(reader_, wire), now_);
+            ours_.handle_written(give(reader_, wire), now_);
         }
     }
 
@@ -99,7 +101,7 @@ private:
                 return keys_.reset();
             }
         }
-        if (keys_ && !keys_->advance(now_)) {
+        if (keys_ && !keys_->handle_timeout(now_)) {
             keys_.reset();
         }
     }

@@ -32,7 +32,19 @@ Link::Link(const Identity& identity, const LinkOptions& options, Random& random,
     writer_.put_raw(own_hello_);
 }
 
-const Frame* Link::peek(Instant now) {
+std::optional<LinkOutput> Link::poll(Instant now) {
+    if (std::exchange(is_frame_taken_, false)) {
+        reader_.pop();
+    }
+    const Frame* frame = next_frame(now);
+    if (is_up() && !failure_ && !std::exchange(has_reported_open_, true)) {
+        return LinkOpened{peer_key_.value_or(PublicKey{}), options_.priority, is_sealed()};
+    }
+    is_frame_taken_ = frame != nullptr;
+    return is_frame_taken_ ? std::optional<LinkOutput>(*frame) : std::nullopt;
+}
+
+const Frame* Link::next_frame(Instant now) {
     if (stage_ == Stage::hello && !failure_) {
         read_hello();
     }
@@ -163,7 +175,7 @@ void Link::send(FrameType type, ByteView body, Instant now) {
     }
 }
 
-void Link::wrote(std::size_t size, Instant now) noexcept {
+void Link::handle_written(std::size_t size, Instant now) noexcept {
     writer_.wrote(size);
     if (writer_.size() == 0 || options_.is_slow) {
         progress_due_ = never;
@@ -178,7 +190,7 @@ void Link::request_rekey() noexcept {
     }
 }
 
-void Link::advance(Instant now) {
+void Link::handle_timeout(Instant now) {
     if (!is_up()) {
         if (now >= handshake_due_) {
             fail(fmt::format("the peer did not finish the handshake within {} s",
@@ -193,7 +205,7 @@ void Link::advance(Instant now) {
             send(FrameType::keepalive, {}, now);
         }
         if (keys_) {
-            check(keys_->advance(now));
+            check(keys_->handle_timeout(now));
         }
     }
 }

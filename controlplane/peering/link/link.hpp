@@ -1,5 +1,7 @@
 #pragma once
 
+#include <variant>
+
 #include "controlplane/peering/link/hello.hpp"
 #include "controlplane/peering/link/stream_keys.hpp"
 
@@ -30,10 +32,22 @@ struct LinkFailure {
     bool reached_self = false;
 };
 
+// The handshake is done. It comes once, before any frame.
+struct LinkOpened {
+    PublicKey key{};
+    std::uint8_t priority = 0;
+    bool is_sealed = false;
+};
+
+// A frame is one that is not the link's own business. Its body is valid until the next poll(), input_space()
+// or trim().
+using LinkOutput = std::variant<LinkOpened, Frame>;
+
 // One end of a stream, without I/O: the handshake, framing, sealing and liveness.
 //
-// Read into input_space(), call received(), then peek() and pop() until no frame is left. Any call may add
-// output, move the deadline or fail the link.
+// Read into input_space(), call handle_read(), then poll(). What there is to write, and failure(), do not
+// pass through poll(): the driver needs them while it has paused its reading, and a socket takes only as many
+// bytes as it can. Any call may add to output(), move the deadline or fail the link.
 class Link {
 public:
     Link(const Identity& identity, const LinkOptions& options, Random& random, Instant now);
@@ -41,11 +55,11 @@ public:
     Link& operator=(const Link&) = delete;
 
     ByteSpan input_space() { return reader_.space(); }
-    void received(std::size_t size) noexcept { reader_.received(size); }
-    // The next frame that is not the link's own business, or null. To pause, leave it there and peek again
-    // now and then: that counts as hearing from the peer, and keeps the keepalives going.
-    const Frame* peek(Instant now);
-    void pop() noexcept { reader_.pop(); }
+    void handle_read(std::size_t size) noexcept { reader_.received(size); }
+    std::optional<LinkOutput> poll(Instant now);
+    // The next poll() gives the last frame again. To pause, do both now and then: that counts as hearing from
+    // the peer, and keeps the keepalives going.
+    void put_back() noexcept { is_frame_taken_ = false; }
 
     // False for what would make the peer close the link.
     [[nodiscard]] bool can_send(FrameType type, std::size_t body_size) const noexcept {
@@ -55,10 +69,10 @@ public:
     [[nodiscard]] std::size_t output_size() const noexcept { return writer_.size(); }
     ByteView output() { return writer_.output(); }
     // Report every attempt, also one that wrote nothing.
-    void wrote(std::size_t size, Instant now) noexcept;
+    void handle_written(std::size_t size, Instant now) noexcept;
 
     void request_rekey() noexcept;
-    void advance(Instant now);
+    void handle_timeout(Instant now);
     [[nodiscard]] Instant next_deadline() const noexcept;
     // Gives back the memory of the buffers.
     void trim();
@@ -69,7 +83,6 @@ public:
     [[nodiscard]] const std::optional<LinkFailure>& failure() const noexcept { return failure_; }
     // Known once the peer's hello has been verified.
     [[nodiscard]] const std::optional<PublicKey>& peer_key() const noexcept { return peer_key_; }
-    [[nodiscard]] std::uint8_t priority() const noexcept { return options_.priority; }
     // Why a link to another xylem router is not sealed.
     [[nodiscard]] const std::string& note() const noexcept { return note_; }
     [[nodiscard]] std::uint64_t rekeys() const noexcept { return keys_ ? keys_->rekeys() : 0; }
@@ -78,6 +91,7 @@ public:
 private:
     enum class Stage : std::uint8_t { hello, noise, first_record, up };
 
+    const Frame* next_frame(Instant now);
     void read_hello();
     bool admit(const PublicKey& key);
     void choose_sealing(const Hello& hello, ByteView wire);
@@ -91,6 +105,8 @@ private:
     Random& random_;
     LinkOptions options_;
     Stage stage_ = Stage::hello;
+    bool has_reported_open_ = false;
+    bool is_frame_taken_ = false;  // The one at the front of the reader.
     FrameReader reader_;
     FrameWriter writer_;
     Bytes own_hello_;

@@ -84,7 +84,7 @@ StreamKeys::Outcome StreamKeys::take_rekey(ByteView body, Instant now) {
     return tl::make_unexpected(bad_rekey);
 }
 
-StreamKeys::Outcome StreamKeys::advance(Instant now) {
+StreamKeys::Outcome StreamKeys::handle_timeout(Instant now) {
     if (now < next_deadline()) {
         return {};
     }

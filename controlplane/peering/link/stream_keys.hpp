@@ -39,7 +39,7 @@ public:
     // Keys that nothing has used are not renewed, so an idle link stays silent.
     void note_use() noexcept { used_ = true; }
     void request_rekey() noexcept { wanted_ = true; }
-    Outcome advance(Instant now);
+    Outcome handle_timeout(Instant now);
     [[nodiscard]] Instant next_deadline() const noexcept;
 
     [[nodiscard]] std::uint64_t rekeys() const noexcept { return rekeys_; }

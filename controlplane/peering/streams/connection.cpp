@@ -144,7 +144,7 @@ void Connection::read() {
             carrier_->await_readable([this] { read(); });
             break;
         }
-        link_.received(*size);
+        link_.handle_read(*size);
         taken += *size;
         rx_.bytes += *size;
         sampled_at_ = std::min(sampled_at_, now);
@@ -155,21 +155,26 @@ void Connection::read() {
 
 // False if reading must stop.
 bool Connection::deliver_frames(Instant now) {
-    const Frame* frame = link_.peek(now);
-    if (link_.is_up() && !announced_ && !link_.failure()) {
-        announce(now);
-    }
-    heard_ = heard_ || frame != nullptr;
-    for (; frame != nullptr && accepted_ && deliver(*frame, now); frame = link_.peek(now)) {
-        link_.pop();
+    bool is_paused = false;
+    while (const auto output = link_.poll(now)) {
+        if (const auto* opened = std::get_if<LinkOpened>(&*output)) {
+            announce(*opened, now);
+            continue;
+        }
+        heard_ = true;
+        is_paused = !accepted_ || !deliver(std::get<Frame>(*output), now);
+        if (is_paused) {
+            link_.put_back();
+            break;
+        }
     }
     rings_.flush();
-    if (frame != nullptr) {
+    if (is_paused) {
         read_again_ = std::max(now + (accepted_ ? read_pause : accept_pause),
                                signed_frames_.is_spent(now) ? signed_frames_.next_allowed() + 20ms : now);
         context_.count(StreamCounter::read_pauses, accepted_ ? 1 : 0);
     }
-    return frame == nullptr && !link_.failure();
+    return !is_paused && !link_.failure();
 }
 
 bool Connection::deliver(const Frame& frame, Instant now) {
@@ -190,12 +195,12 @@ bool Connection::deliver(const Frame& frame, Instant now) {
     return is_droppable(frame.type);
 }
 
-void Connection::announce(Instant now) {
+void Connection::announce(const LinkOpened& opened, Instant now) {
     announced_ = true;
     up_since_ = now;
-    description_.key = link_.peer_key().value_or(PublicKey{});
-    description_.priority = link_.priority();
-    description_.sealed = link_.is_sealed();
+    description_.key = opened.key;
+    description_.priority = opened.priority;
+    description_.sealed = opened.is_sealed;
     LinkUp event = description_;
     event.psk = psk_of(pending_.origin->peer.uri.password);
     context_.count(StreamCounter::links_opened);
@@ -247,7 +252,7 @@ void Connection::write(Instant now) {
         if (!size) {
             return end(size.error());
         }
-        link_.wrote(*size, now);
+        link_.handle_written(*size, now);
         tx_.bytes += *size;
         sampled_at_ = std::min(sampled_at_, now);
         context_.count(StreamCounter::tx_bytes, *size);
@@ -270,7 +275,7 @@ void Connection::handle_timer() {
     if (sampled_at_ != never && now >= sampled_at_ + sample_interval) {
         sample(now);
     }
-    link_.advance(now);
+    link_.handle_timeout(now);
     flush(now);
 }
 

@@ -58,7 +58,7 @@ private:
     void read();
     bool deliver_frames(Instant now);
     bool deliver(const Frame& frame, Instant now);
-    void announce(Instant now);
+    void announce(const LinkOpened& opened, Instant now);
     void write(Instant now);
     void handle_timer();
     void sample(Instant now);

@@ -37,7 +37,7 @@ TEST(Hello, FromStockBringsUpAnUnsealedLinkWithTheLargerPriority) {
         EXPECT_TRUE(end.link.is_up());
         EXPECT_FALSE(end.link.is_sealed());
         EXPECT_EQ(end.link.peer_key(), vectors::b.key);
-        EXPECT_EQ(end.link.priority(), std::max<int>(own_priority, 7));
+        EXPECT_EQ(end.opened.value().priority, std::max<int>(own_priority, 7));
         EXPECT_EQ(end.link.note(), "");
     }
 }
@@ -175,9 +175,9 @@ TEST_F(TwoRouters, TakeNoRecordingOfAnEarlierHandshake) {
 TEST_F(TwoRouters, GiveTheWholeHandshakeSixSeconds) {
     listener.read(dialer.write(), Instant(5s));
     EXPECT_EQ(listener.link.next_deadline(), Instant(6s));
-    listener.link.advance(Instant(5999ms));
+    listener.link.handle_timeout(Instant(5999ms));
     EXPECT_EQ(listener.failure(), "");
-    listener.link.advance(Instant(6s));
+    listener.link.handle_timeout(Instant(6s));
     EXPECT_TRUE(failed_with(listener, "did not finish the handshake"));
 }
 

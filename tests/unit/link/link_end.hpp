@@ -23,9 +23,13 @@ struct LinkEnd {
             const std::size_t size = std::min({wire.size(), space.size(), piece});
             put_bytes(space.data(), wire.first(size));
             wire = wire.subspan(size);
-            link.received(size);
-            for (; const Frame* frame = link.peek(now); link.pop()) {
-                frames.emplace_back(frame->type, to_bytes(frame->body));
+            link.handle_read(size);
+            while (const auto output = link.poll(now)) {
+                if (const auto* frame = std::get_if<Frame>(&*output)) {
+                    frames.emplace_back(frame->type, to_bytes(frame->body));
+                } else {
+                    EXPECT_FALSE(std::exchange(opened, std::get<LinkOpened>(*output))) << "it opens once";
+                }
             }
         }
     }
@@ -33,7 +37,7 @@ struct LinkEnd {
     Bytes write(Instant now = {}, std::size_t most = SIZE_MAX) {
         const ByteView output = link.output();
         Bytes wire = to_bytes(output.first(std::min(most, output.size())));
-        link.wrote(wire.size(), now);
+        link.handle_written(wire.size(), now);
         return wire;
     }
 
@@ -42,6 +46,7 @@ struct LinkEnd {
     Identity identity;
     SeededRandom random;
     Link link;
+    std::optional<LinkOpened> opened;
     std::vector<Received> frames;
 };
 

@@ -71,7 +71,7 @@ TEST(Liveness, AnswersAnActiveFrameWithinASecondAndAKeepaliveNever) {
     end.read(hex("0109"), Instant(10s));
     end.read(hex("0109"), Instant(10500ms));
     EXPECT_EQ(end.link.next_deadline(), Instant(11s));
-    end.link.advance(Instant(11s));
+    end.link.handle_timeout(Instant(11s));
     EXPECT_EQ(to_hex(end.write()), "0101");
     EXPECT_EQ(end.link.next_deadline(), never);
 }
@@ -80,7 +80,7 @@ TEST(Liveness, SendsNoKeepaliveIfAnotherFrameHasGone) {
     StockEnd end;
     end.read(hex("0109"));
     end.link.send(traffic, {}, Instant(500ms));
-    end.link.advance(Instant(1s));
+    end.link.handle_timeout(Instant(1s));
     EXPECT_EQ(to_hex(end.write()), "0109");
 }
 
@@ -91,7 +91,7 @@ TEST(Liveness, NeedsAWholeFrameWithinThreeSecondsOfTheFirstSend) {
         end.link.send(traffic, {}, Instant(3s));
         EXPECT_EQ(end.link.next_deadline(), Instant(4s));
         end.read(hex(whole ? "0101" : "0201"), Instant(3999ms));
-        end.link.advance(Instant(4s));
+        end.link.handle_timeout(Instant(4s));
         EXPECT_EQ(end.failure(), whole ? "" : "the peer did not answer within 3 s");
     }
 }
@@ -99,12 +99,13 @@ TEST(Liveness, NeedsAWholeFrameWithinThreeSecondsOfTheFirstSend) {
 TEST(Liveness, HoldsWhileTheReaderPauses) {
     StockEnd end;
     put_bytes(end.link.input_space().data(), hex("0109"));
-    end.link.received(2);
+    end.link.handle_read(2);
     end.link.send(traffic, {}, {});
     end.write();
     for (Instant now; now < Instant(20s); now += 1s) {
-        end.link.advance(now);
-        ASSERT_NE(end.link.peek(now), nullptr) << end.failure();
+        end.link.handle_timeout(now);
+        ASSERT_TRUE(end.link.poll(now)) << end.failure();
+        end.link.put_back();
     }
     EXPECT_EQ(end.write().size(), 19 * 2U);
 }
@@ -117,7 +118,7 @@ TEST(Liveness, GivesUpTenSecondsAfterTheLastByteWasWritten) {
     end.write(Instant(5s), 1);
     end.write(Instant(9s), 0);
     EXPECT_EQ(end.link.next_deadline(), Instant(15s));
-    end.link.advance(Instant(15s));
+    end.link.handle_timeout(Instant(15s));
     EXPECT_TRUE(failed_with(end, "has read nothing"));
 }
 
@@ -134,8 +135,8 @@ struct SealedPair {
     }
 
     void advance(Instant now) {
-        dialer.link.advance(now);
-        listener.link.advance(now);
+        dialer.link.handle_timeout(now);
+        listener.link.handle_timeout(now);
         converse(dialer, listener, now);
     }
 
@@ -256,10 +257,10 @@ TEST_F(SealedLink, RekeysAfterItsIntervalButNotWhileIdle) {
 TEST_F(SealedLink, ClosesIfARekeyIsNotFinished) {
     for (LinkEnd* end : {&dialer, &listener}) {
         end->link.request_rekey();
-        end->link.advance(Instant(1s));
+        end->link.handle_timeout(Instant(1s));
         end->write();
         EXPECT_EQ(end->link.next_deadline(), Instant(1s) + rekey_time_limit);
-        end->link.advance(end->link.next_deadline());
+        end->link.handle_timeout(end->link.next_deadline());
         EXPECT_TRUE(failed_with(*end, "did not finish a rekey"));
     }
 }
@@ -278,7 +279,7 @@ TEST(Rekey, MessagesOutOfTurnCloseTheLink) {
 TEST_F(SealedLink, ClosesIfThePeerRekeysTooOften) {
     for (Instant now(1s); now < Instant(100s) && !listener.link.failure(); now += 1s) {
         dialer.link.request_rekey();
-        dialer.link.advance(now);
+        dialer.link.handle_timeout(now);
         listener.read(dialer.write(now), Instant(1s));  // The listener's clock stands still.
         dialer.read(listener.write(), now);
     }
@@ -311,7 +312,7 @@ TEST(Rekey, LosesNoFrameAmongShortWritesSplitReadsAndTrims) {
                 ends[1 - side]->read(end.write(now, random.number() % 30'000), now,
                                      1 + random.number() % 3000);
             }
-            end.link.advance(now);
+            end.link.handle_timeout(now);
         }
         converse(pair.dialer, pair.listener, now);
         EXPECT_EQ(pair.dialer.failure() + pair.listener.failure(), "");

@@ -41,21 +41,22 @@ public:
         if (!link_) {
             return never;
         }
-        link_->received(pipe_->read(link_->input_space()));
-        const Frame* frame = link_->peek(now);
-        if (link_->is_up() && !std::exchange(is_connected_, true)) {
-            router.connect(*link_->peer_key(), !is_dialer_, now, *pipe_->lag());
-            send(router.run(now));
+        link_->handle_read(pipe_->read(link_->input_space()));
+        while (const auto output = link_->poll(now)) {
+            if (const auto* opened = std::get_if<LinkOpened>(&*output)) {
+                router.connect(opened->key, !is_dialer_, now, *pipe_->lag());
+                send(router.run(now));
+            } else {
+                const auto& frame = std::get<Frame>(*output);
+                router.receive({VirtualRouter::link, frame.type, to_bytes(frame.body)}, now);
+            }
         }
-        for (; frame != nullptr; link_->pop(), frame = link_->peek(now)) {
-            router.receive({VirtualRouter::link, frame->type, to_bytes(frame->body)}, now);
-        }
-        link_->advance(now);
+        link_->handle_timeout(now);
         send(router.run(now));
         if (link_->output_size() == 0 && !backlog_.empty()) {
             backlog_.send_batch(*link_, now);
         }
-        link_->wrote(pipe_->write(link_->output()), now);
+        link_->handle_written(pipe_->write(link_->output()), now);
         return std::min(link_->next_deadline(), router.router.next_deadline());
     }
 
@@ -73,7 +74,6 @@ private:
 
     rns::World& world_;
     bool is_dialer_;
-    bool is_connected_ = false;
     std::shared_ptr<Pipe> pipe_;
     std::optional<Link> link_;
     Backlog backlog_;
