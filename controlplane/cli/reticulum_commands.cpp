@@ -237,35 +237,44 @@ void rns_probe_command(const Invocation& call) {
     rns::Stack& stack = program.io.stack;
     Json result{
         {"destination", to_hex(destination)}, {"hops", nullptr}, {"sent", 0}, {"rtt_ms", Json::array()}};
-    std::function<void(unsigned)> probe = [&](unsigned number) {
-        result["sent"] = number;
-        stack.send(
-            destination, program.io.random.array<16>(), [&, number, sent = Clock::now()](bool is_proven) {
-                const double rtt_ms = std::round(1e6 * in_seconds(Clock::now() - sent)) / 1000;
-                if (is_proven) {
-                    result["rtt_ms"].push_back(rtt_ms);
-                }
-                if (!call.json) {
-                    fmt::print("probe {}: {}\n", number,
-                               is_proven ? fmt::format("{:.1f} ms, hops {}", rtt_ms, result["hops"].dump())
-                                         : "no proof");
-                }
-                if (number < call.count.value_or(1)) {
-                    probe(number + 1);
-                } else {
-                    program.end({});
-                }
-            });
+    unsigned sent = 0;
+    Instant sent_at;
+    const auto probe = [&] {
+        result["sent"] = ++sent;
+        sent_at = Clock::now();
+        stack.send(destination, program.io.random.array<16>());
     };
-    program.run([&] {
-        stack.find_path(destination, [&](bool is_found) {
-            if (!is_found) {
-                return program.end(tl::make_unexpected("no path to " + to_hex(destination) + " is known"));
-            }
-            result["hops"] = stack.transport.paths.find(destination)->hops;
-            probe(1);
-        });
-    });
+    const auto take_path = [&](bool is_found) {
+        if (!is_found) {
+            return program.end(tl::make_unexpected("no path to " + to_hex(destination) + " is known"));
+        }
+        result["hops"] = stack.transport.paths.find(destination)->hops;
+        probe();
+    };
+    const auto take_proof = [&](bool is_proven) {
+        const double rtt_ms = std::round(1e6 * in_seconds(Clock::now() - sent_at)) / 1000;
+        if (is_proven) {
+            result["rtt_ms"].push_back(rtt_ms);
+        }
+        if (!call.json) {
+            fmt::print(
+                "probe {}: {}\n", sent,
+                is_proven ? fmt::format("{:.1f} ms, hops {}", rtt_ms, result["hops"].dump()) : "no proof");
+        }
+        if (sent < call.count.value_or(1)) {
+            probe();
+        } else {
+            program.end({});
+        }
+    };
+    program.io.on_output = [&](const rns::StackOutput& output) {
+        if (const auto* search = std::get_if<rns::PathSearchEnded>(&output)) {
+            take_path(search->is_found);
+        } else if (const auto* delivery = std::get_if<rns::DeliveryEnded>(&output)) {
+            take_proof(delivery->is_proven);
+        }
+    };
+    program.run([&] { stack.find_path(destination); });
     print(call.json ? dump_json(result, 2) + '\n' : "");
     if (result["rtt_ms"].empty()) {
         throw Failure("no probe was answered; the destination may not prove packets");

@@ -93,6 +93,12 @@ struct Node final : Wires {
         return true;
     }
 
+    void run() {
+        stack.handle_timeout();
+        while (stack.poll()) {
+        }
+    }
+
     SeededRandom random;
     std::vector<Bytes> sent;  // On the first interface.
     Link* link = nullptr;
@@ -126,18 +132,18 @@ public:
         InterfaceId& named = interfaces_[first % interfaces_.size()];
         switch (step.kind) {
             case Kind::packet:
-                transport.receive(named, to_bytes(reader.rest()), Signal());
+                transport.handle_packet(named, to_bytes(reader.rest()), Signal());
                 break;
             case Kind::coded:
                 if (static const AccessCode code("n", "", interface(4).config->code_size());
                     step.body.size() >= 2) {
-                    transport.receive(interfaces_[4], code.apply(step.body));
+                    transport.handle_packet(interfaces_[4], code.apply(step.body));
                 }
                 break;
             case Kind::encrypted:
-                transport.receive(named,
-                                  wire_of({.destination = destination(0),
-                                           .payload = *identity(0).encrypt(step.body, {}, peer_.random)}));
+                transport.handle_packet(
+                    named, wire_of({.destination = destination(0),
+                                    .payload = *identity(0).encrypt(step.body, {}, peer_.random)}));
                 break;
             case Kind::wait:
                 wait(first * (first < 200 ? 1s : 600s));
@@ -176,11 +182,8 @@ public:
 
 private:
     static void serve(Node& node, std::size_t number, std::function<std::unique_ptr<LinkUser>()> accept) {
-        node.stack.add_destination({.name = "test",
-                                    .identity = &identity(number),
-                                    .proves = true,
-                                    .on_packet = [](ByteView) {},
-                                    .accept = std::move(accept)});
+        node.stack.add_destination(
+            {.name = "test", .identity = &identity(number), .proves = true, .accept = std::move(accept)});
     }
 
     std::unique_ptr<LinkUser> user_for(Scene scene) {
@@ -203,15 +206,15 @@ private:
         for (int round = 0; round < 12 && (round == 0 || !peer_.sent.empty() || !node_.sent.empty());
              ++round) {
             for (const Bytes& wire : std::exchange(peer_.sent, {})) {
-                node_.stack.transport.receive(interfaces_[0], wire);
+                node_.stack.transport.handle_packet(interfaces_[0], wire);
             }
-            node_.stack.settle();
+            node_.run();
             for (const Bytes& wire : std::exchange(node_.sent, {})) {
                 if (has_peer_) {
-                    peer_.stack.transport.receive(1, wire);
+                    peer_.stack.transport.handle_packet(1, wire);
                 }
             }
-            peer_.stack.settle();
+            peer_.run();
         }
     }
 
@@ -240,8 +243,8 @@ private:
     void exchange(ByteView bytes) {
         SeededRandom random(0);
         RpcExchange rpc({1}, random, [this](ByteView call) { return answer_call(node_.stack, {}, call); });
-        rpc.receive(bytes.first(bytes.size() / 2));
-        rpc.receive(bytes.subspan(bytes.size() / 2));
+        rpc.handle(bytes.first(bytes.size() / 2));
+        rpc.handle(bytes.subspan(bytes.size() / 2));
     }
 
     // As at a start: the paths return with their interfaces.
@@ -254,7 +257,7 @@ private:
         require(is_taken || !saved.empty(), "saved paths load");
         restarted.stack.add_interface(interface(1));
         answer_call(restarted.stack, {}, pack({{"get", "path_table"}}));
-        restarted.stack.settle();
+        restarted.run();
     }
 
     void hear_modem(std::uint8_t kind, ByteView bytes) const {

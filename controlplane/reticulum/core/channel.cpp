@@ -82,7 +82,7 @@ void Channel::handle_proof(const Digest& packet) {
     window_ = std::min(window_ + 1, widest_window(wire_.exchange_time(), ++proofs_));
 }
 
-bool Channel::advance() {
+bool Channel::handle_timeout() {
     for (Unproven& message : unproven_) {
         if (wire_.now() >= message.due) {
             if (message.tries.size() == max_tries) {

@@ -29,7 +29,7 @@ public:
     // Of a packet that it awaits().
     void handle_proof(const Digest& packet);
     // False if a message could not be got through.
-    [[nodiscard]] bool advance();
+    [[nodiscard]] bool handle_timeout();
     [[nodiscard]] Instant next_deadline() const noexcept;
 
 private:

@@ -236,7 +236,7 @@ Instant Link::stale_at() const noexcept {
     return heard_ + 2 * keepalive_interval() + 4 * round_trip_ + 5s;
 }
 
-void Link::advance() {
+void Link::handle_timeout() {
     if (transport_.find_interface(interface_) == nullptr) {
         return close("its interface is down");
     }
@@ -250,18 +250,18 @@ void Link::advance() {
         asked_for_life_ = now();
         send_clear(PacketType::data, Context::keepalive, life_request);
     }
-    if (!channel_.advance()) {
+    if (!channel_.handle_timeout()) {
         close("the other end stopped proving our packets");
     }
     if (now() >= answer_due_) {
         close("the other end did not answer our request");
     }
     if (sender_) {
-        sender_->advance();
+        sender_->handle_timeout();
         follow_sender();
     }
     if (is_receiving_) {
-        receiver_->advance();
+        receiver_->handle_timeout();
         follow_receiver();
     }
 }

@@ -46,7 +46,7 @@ public:
     Link(Transport& transport, const PrivateIdentity& owner, const Packet& request, Interface& from);
 
     void receive(const Packet& packet, const Digest& hash, const Interface& from);
-    void advance();
+    void handle_timeout();
     [[nodiscard]] Instant next_deadline() const noexcept;
     // From then on it does nothing.
     void close(std::string reason);

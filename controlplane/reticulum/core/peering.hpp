@@ -10,7 +10,7 @@ inline constexpr std::string_view peering_name = "xylem.peering";
 
 using Post = std::function<void(std::function<void()>)>;
 
-// `post` must run a function on the stack's thread, with its time set, and then settle it. `on_open` runs
+// `post` must run a function on the stack's thread, with its time set, and then poll it. `on_open` runs
 // when the link has come up.
 std::unique_ptr<LinkUser> make_peering(Stack& stack, std::shared_ptr<Pipe> pipe, Post post,
                                        std::function<void()> on_open = {});

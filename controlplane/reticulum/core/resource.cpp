@@ -107,7 +107,7 @@ ResourceSender::ResourceSender(LinkWire& wire, Advertisement advertisement, Byte
     own.first_hash = own.segment == 1 ? own.hash : own.first_hash;
     own.hashmap = to_bytes(update_of(hashmap_, 0));
     proof_ = joined({own.hash, sha256({segment, own.hash})});
-    advance();
+    handle_timeout();
 }
 
 ByteView ResourceSender::part(std::size_t index) const noexcept {
@@ -177,7 +177,7 @@ void ResourceSender::send_parts(ByteView request) {
 }
 
 // Before the first request the advertisement may be lost, and after the last part the proof.
-void ResourceSender::advance() {
+void ResourceSender::handle_timeout() {
     if (wire_.now() < next_deadline()) {
         return;
     }
@@ -314,7 +314,7 @@ void ResourceReceiver::fail() {
     state_ = Transfer::failed;
 }
 
-void ResourceReceiver::advance() {
+void ResourceReceiver::handle_timeout() {
     if (wire_.now() >= next_deadline()) {
         window_ = std::max<std::size_t>(window_, 3) - 1;
         ++retries_ > max_retries ? fail() : ask();

@@ -40,7 +40,7 @@ public:
     ResourceSender(LinkWire& wire, Advertisement advertisement, ByteView segment);
 
     void handle(Context context, ByteView plain);
-    void advance();
+    void handle_timeout();
     [[nodiscard]] Instant next_deadline() const noexcept {
         return state_ == Transfer::running ? due_ : never;
     }
@@ -76,7 +76,7 @@ public:
     ResourceReceiver(LinkWire& wire, Advertisement advertisement, std::size_t window);
 
     void handle(Context context, ByteView plain);
-    void advance();
+    void handle_timeout();
     [[nodiscard]] Instant next_deadline() const noexcept {
         return state_ == Transfer::running ? due_ : never;
     }

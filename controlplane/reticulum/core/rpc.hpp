@@ -27,8 +27,11 @@ public:
 
     RpcExchange(Bytes key, Random& random, std::function<Bytes(ByteView)> answer);
 
-    void receive(ByteView bytes);
-    Bytes take_output() { return std::exchange(output_, {}); }
+    void handle(ByteView bytes);
+    // What there is to write.
+    std::optional<Bytes> poll() {
+        return output_.empty() ? std::nullopt : std::optional(std::exchange(output_, {}));
+    }
     [[nodiscard]] bool has_ended() const noexcept { return stage_ == Stage::ended; }
 
 private:

@@ -37,7 +37,7 @@ Bytes RpcExchange::digest_of(ByteView challenge, bool by_sha256) const {
     return is_done ? digest : Bytes();
 }
 
-void RpcExchange::receive(ByteView bytes) {
+void RpcExchange::handle(ByteView bytes) {
     append(input_, has_ended() ? ByteView() : bytes);
     while (!has_ended() && input_.size() >= 4) {
         const std::size_t size = load_be<std::uint32_t>(input_.data());

@@ -58,13 +58,11 @@ void Stack::stamp(const Hash& hash, Own& own) {
         return start_announcing();
     }
     own.stamp.clear();
-    const auto done = [=, &own](const Bytes& found) {
+    const auto done = [=, this, &own](const Bytes& found) {
         own.stamp = found;
         own.announced_at = Instant::min();
         start_announcing();
-        if (own.on_stamped) {
-            own.on_stamped(hash, found);
-        }
+        outbox_.push(StampMade{hash, found});
     };
     if (stamper == nullptr ||
         !stamper->order({material, stamper->costs.announce, transport.setup.random}, done)) {
@@ -84,9 +82,7 @@ void Stack::announce(const Hash& hash, Own& own, Context context, Interface* onl
         }
         own.last_timebase = std::max<std::uint64_t>(
             own.last_timebase + 1, std::max<std::int64_t>(transport.wall.time_since_epoch() / 1s, 0));
-        if (own.on_dated) {
-            own.on_dated(hash, own.last_timebase);
-        }
+        outbox_.push(AnnounceDated{hash, own.last_timebase});
         Blob blob{};
         store_be<std::uint64_t>(&blob[2], own.last_timebase);
         random.fill(ByteSpan(blob).first(5));
@@ -130,10 +126,10 @@ void Stack::deliver(const Packet& packet, const Digest& hash, Interface& from) {
 }
 
 void Stack::take_data(Own& own, const Packet& packet, const Digest& hash, Interface& from) {
-    const std::optional<Bytes> plain = own.target == Target::plain ? to_bytes(packet.payload)
-                                       : own.target == Target::group
-                                           ? own.group_key->open(packet.payload)
-                                           : own.identity->decrypt(packet.payload, own.ratchets);
+    std::optional<Bytes> plain = own.target == Target::plain ? to_bytes(packet.payload)
+                                 : own.target == Target::group
+                                     ? own.group_key->open(packet.payload)
+                                     : own.identity->decrypt(packet.payload, own.ratchets);
     if (!plain) {
         return transport.counters.count(Drop::forged);
     }
@@ -143,9 +139,7 @@ void Stack::take_data(Own& own, const Packet& packet, const Digest& hash, Interf
             {PacketType::proof, Target::single, truncated(hash), Context::none, own.identity->sign(hash)},
             from);
     }
-    if (own.on_packet) {
-        own.on_packet(*plain);
-    }
+    outbox_.push(PacketReceived{packet.destination, std::move(*plain)});
 }
 
 void Stack::broadcast(const Destination& destination, ByteView plain) {
@@ -154,8 +148,8 @@ void Stack::broadcast(const Destination& destination, ByteView plain) {
     transport.send({PacketType::data, destination.target, destination.hash(), Context::none, payload});
 }
 
-void Stack::send(const Hash& destination, ByteView plain, std::function<void(bool)> done) {
-    Wait& wait = waits_.emplace_back(Wait{destination, Digest(), 0, transport.now, false, std::move(done)});
+void Stack::send(const Hash& destination, ByteView plain) {
+    Wait& wait = waits_.emplace_back(Wait{destination, Digest(), 0, transport.now});
     const Path* path = transport.paths.find(destination);
     if (const auto payload = path != nullptr ? path->announce().identity.encrypt(
                                                    plain, path->announce().ratchet, transport.setup.random)
@@ -179,13 +173,13 @@ void Stack::take_proof(const Packet& proof) {
     }
 }
 
-void Stack::find_path(const Hash& destination, std::function<void(bool)> done) {
-    waits_.push_back({destination,
-                      {},
-                      attempts,
-                      transport.now,
-                      transport.paths.find(destination) != nullptr,
-                      std::move(done)});
+void Stack::find_path(const Hash& destination) {
+    await_path(destination);
+}
+
+Stack::Wait& Stack::await_path(const Hash& destination) {
+    return waits_.emplace_back(
+        Wait{destination, {}, attempts, transport.now, transport.paths.find(destination) != nullptr});
 }
 
 void Stack::path_found(const Hash& destination) {
@@ -205,27 +199,40 @@ void Stack::check_waits() {
             transport.request_path(wait->destination);
             wait->due = transport.now + transport.path_request_time() / (wait->requests_left + 1);
         } else {
-            wait->done(wait->succeeded);
+            end_wait(*wait);
             wait = waits_.erase(wait);
         }
     }
 }
 
+void Stack::end_wait(Wait& wait) {
+    if (wait.user) {
+        stamp_link(wait.destination, std::move(wait.user), wait.attempts_left);
+    } else if (wait.packet) {
+        outbox_.push(DeliveryEnded{wait.destination, wait.succeeded});
+    } else {
+        outbox_.push(PathSearchEnded{wait.destination, wait.succeeded});
+    }
+}
+
 void Stack::connect(const Hash& destination, std::unique_ptr<LinkUser> user, int attempts_left) {
+    Wait& wait = await_path(destination);
+    wait.user = std::move(user);
+    wait.attempts_left = attempts_left - 1;
+}
+
+void Stack::stamp_link(const Hash& destination, std::unique_ptr<LinkUser> user, int attempts_left) {
     const auto held = std::make_shared<std::unique_ptr<LinkUser>>(std::move(user));
     const auto open = [=, this](const Bytes& secrets) {
-        open_link(destination, load_array<sizeof(KeyPair)>(secrets.data()), std::move(*held),
-                  attempts_left - 1);
+        open_link(destination, load_array<sizeof(KeyPair)>(secrets.data()), std::move(*held), attempts_left);
     };
-    find_path(destination, [=, this](bool) {
-        const Path* path = transport.paths.find(destination);
-        const auto cost = path != nullptr ? link_cost_in(path->announce().app_data) : std::nullopt;
-        Stamper* stamper = transport.setup.stamper;
-        if (stamper == nullptr || !cost || *cost > stamper->costs.dearest_link ||
-            !stamper->order({destination, *cost, transport.setup.random}, open)) {
-            open(to_bytes(transport.setup.random.array<sizeof(KeyPair)>()));
-        }
-    });
+    const Path* path = transport.paths.find(destination);
+    const auto cost = path != nullptr ? link_cost_in(path->announce().app_data) : std::nullopt;
+    Stamper* stamper = transport.setup.stamper;
+    if (stamper == nullptr || !cost || *cost > stamper->costs.dearest_link ||
+        !stamper->order({destination, *cost, transport.setup.random}, open)) {
+        open(to_bytes(transport.setup.random.array<sizeof(KeyPair)>()));
+    }
 }
 
 void Stack::open_link(const Hash& destination, const KeyPair& secrets, std::unique_ptr<LinkUser> user,
@@ -279,7 +286,7 @@ void Stack::close_links(const std::string& reason) {
 
 void Stack::tend_link(const Hash& id) {
     Link& link = *links_.at(id).link;
-    link.advance();
+    link.handle_timeout();
     link_deadlines_.set(id, link.ending() ? never : link.next_deadline());
     if (!link.ending()) {
         return;
@@ -299,8 +306,14 @@ void Stack::tend_link(const Hash& id) {
     }
 }
 
-void Stack::settle() {
-    transport.settle();
+void Stack::tend_links() {
+    while (const auto id = link_deadlines_.take_due(transport.now)) {
+        tend_link(*id);
+    }
+}
+
+void Stack::handle_timeout() {
+    transport.handle_timeout();
     for (auto& [hash, own] : own_) {
         if (transport.now >= own.announce_at) {
             own.announce_at = transport.now + own.announce_interval;
@@ -308,9 +321,15 @@ void Stack::settle() {
         }
     }
     check_waits();
-    while (const auto id = link_deadlines_.take_due(transport.now)) {
-        tend_link(*id);
+    tend_links();
+}
+
+std::optional<StackOutput> Stack::poll() {
+    if (outbox_.empty()) {  // Input makes waits and links due at once.
+        check_waits();
+        tend_links();
     }
+    return outbox_.pop();
 }
 
 Instant Stack::next_deadline() const noexcept {

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <variant>
+
+#include "controlplane/core/outbox.hpp"
 #include "controlplane/reticulum/core/link.hpp"
 
 namespace xylem::rns {
@@ -13,21 +16,53 @@ struct Destination {
     Bytes app_data;
     bool uses_ratchets = false;
     bool proves = false;
-    Duration announce_interval{};  // 0: it only answers path requests.
-    Bytes stamp;                   // From an earlier run, if there is one.
-    std::function<void(ByteView)> on_packet;
+    Duration announce_interval{};                       // 0: it only answers path requests.
+    Bytes stamp;                                        // From an earlier run, if there is one.
     std::function<std::unique_ptr<LinkUser>()> accept;  // Without it, links are refused.
-    std::function<void(const Hash&, const Bytes&)> on_stamped;
     // Others ignore an announce that is dated before one which they have seen.
     std::uint64_t last_timebase = 0;
-    std::function<void(const Hash&, std::uint64_t)> on_dated;
 
     [[nodiscard]] Hash hash() const noexcept {
         return target == Target::plain ? plain_destination(name) : identity->destination(name_hash(name));
     }
 };
 
-// A Reticulum node: a Transport, and the destinations and links that end in it. Drive it as a Transport.
+// For a destination of ours.
+struct PacketReceived {
+    Hash destination{};
+    Bytes plain;
+};
+
+// These two are worth keeping for the destination's next run.
+struct StampMade {
+    Hash destination{};
+    Bytes stamp;
+};
+
+struct AnnounceDated {
+    Hash destination{};
+    std::uint64_t timebase = 0;
+};
+
+struct PathSearchEnded {
+    Hash destination{};
+    bool is_found = false;
+};
+
+struct DeliveryEnded {
+    Hash destination{};
+    bool is_proven = false;  // In time.
+};
+
+using StackOutput = std::variant<PacketReceived, StampMade, AnnounceDated, PathSearchEnded, DeliveryEnded>;
+
+// A Reticulum node: a Transport, and the destinations and links that end in it. It is driven as
+// controlplane/core/outbox.hpp says; the time and the packets go to its Transport.
+//
+// Three kinds of call go out at once and not through poll(), since the stack goes on by their answers. Wires
+// says whether an interface took a packet, and so spares each packet in transit a copy. A Stamper says
+// whether it takes the work. A LinkUser is the next layer of protocol: it takes or refuses a resource before
+// that is proved, and fills the channel while there is room.
 class Stack final : private Terminals {
 public:
     static constexpr std::size_t max_links = 1024;
@@ -36,17 +71,18 @@ public:
 
     explicit Stack(const TransportSetup& setup) : transport(setup, *this) {}
 
-    // These three stand in for the Transport's.
+    // These stand in for the Transport's.
     InterfaceId add_interface(const InterfaceSetup& setup);
     void remove_interface(InterfaceId id);
-    void settle();
+    void handle_timeout();
+    std::optional<StackOutput> poll();
     [[nodiscard]] Instant next_deadline() const noexcept;
 
     Hash add_destination(Destination destination);
-    // `done` runs in settle(), and is told whether there is a path now.
-    void find_path(const Hash& destination, std::function<void(bool)> done);
-    // To a single destination with a path. `done` is told whether a proof came in time.
-    void send(const Hash& destination, ByteView plain, std::function<void(bool)> done);
+    // It ends in a PathSearchEnded.
+    void find_path(const Hash& destination);
+    // To a single destination with a path. It ends in a DeliveryEnded.
+    void send(const Hash& destination, ByteView plain);
     // To the neighbours, for a plain or a group destination.
     void broadcast(const Destination& destination, ByteView plain);
     // It finds a path first, if need be.
@@ -77,7 +113,8 @@ private:
         int requests_left = 0;
         Instant due;
         bool succeeded = false;
-        std::function<void(bool)> done;
+        std::unique_ptr<LinkUser> user;  // Of the link that the path is wanted for, if any.
+        int attempts_left = 0;
     };
 
     [[nodiscard]] bool owns(const Hash& destination) const noexcept override {
@@ -92,10 +129,14 @@ private:
     void take_data(Own& own, const Packet& packet, const Digest& hash, Interface& from);
     void take_proof(const Packet& proof);
     void accept_link(const Own& own, const Packet& request, Interface& from);
+    void stamp_link(const Hash& destination, std::unique_ptr<LinkUser> user, int attempts_left);
     void open_link(const Hash& destination, const KeyPair& secrets, std::unique_ptr<LinkUser> user,
                    int attempts_left);
     void tend_link(const Hash& id);
+    void tend_links();
+    Wait& await_path(const Hash& destination);
     void check_waits();
+    void end_wait(Wait& wait);
 
     std::map<Hash, Own> own_;
     std::map<Hash, OpenLink> links_;
@@ -103,6 +144,7 @@ private:
     Deadlines<Hash> link_deadlines_;
     std::list<Wait> waits_;
     RateLimit costly_requests_{2ms, 256};  // Link requests and packets to decrypt.
+    Outbox<StackOutput> outbox_;
 };
 
 }  // namespace xylem::rns

@@ -96,7 +96,7 @@ Bytes Transport::save_paths() const {
     return paths.save(tunnels, now, wall);
 }
 
-void Transport::receive(InterfaceId interface, ByteView wire, const std::optional<Signal>& signal) {
+void Transport::handle_packet(InterfaceId interface, ByteView wire, const std::optional<Signal>& signal) {
     Interface& from = interfaces_.at(interface);
     ++from.received.packets;
     from.received.bytes += wire.size();
@@ -236,7 +236,7 @@ void Transport::sweep() {
                                                       : now + path_sweep_interval;
 }
 
-void Transport::settle() {
+void Transport::handle_timeout() {
     for (std::size_t offers = 0;
          offers < offers_per_turn && !rebroadcast_order_.empty() && rebroadcast_order_.begin()->first <= now;
          offers += interfaces_.size()) {

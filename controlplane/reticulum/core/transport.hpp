@@ -36,9 +36,7 @@ struct TransportSetup {
 };
 
 // Reticulum's network layer: announces, paths, and packets and links in transit. docs/reticulum.md has the
-// rules. It does no I/O.
-//
-// For each batch of input: set_time(), the input, then settle(). Call settle() at next_deadline() too.
+// rules. It does no I/O, and is a part of a Stack.
 class Transport {
 public:
     static constexpr std::size_t max_links = 65'536;
@@ -67,8 +65,8 @@ public:
     Interface& add_interface(const InterfaceSetup& interface_setup);
     void remove_interface(InterfaceId removed);
     // `wire` is unframed, and still has its access code.
-    void receive(InterfaceId interface, ByteView wire, const std::optional<Signal>& signal = {});
-    void settle();
+    void handle_packet(InterfaceId interface, ByteView wire, const std::optional<Signal>& signal = {});
+    void handle_timeout();
     [[nodiscard]] Instant next_deadline() const noexcept;
 
     // By its destination's path, or on all interfaces if there is none.

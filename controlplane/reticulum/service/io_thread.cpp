@@ -27,7 +27,12 @@ void IoThread::touch() {
 void IoThread::settle() {
     will_settle_ = false;
     stack.transport.set_time(Clock::now(), std::chrono::system_clock::now());
-    stack.settle();
+    stack.handle_timeout();
+    while (const auto output = stack.poll()) {
+        if (on_output) {
+            on_output(*output);
+        }
+    }
     timer_.set_by(stack.next_deadline());
     if (on_settled) {
         on_settled();
@@ -55,7 +60,7 @@ void IoThread::receive(InterfaceId line, ByteView packet, const std::optional<Si
     TrafficCounters& counted = *lines_.at(line).volumes;
     ++counted.rx_packets;
     counted.rx_bytes += packet.size();
-    stack.transport.receive(line, packet, signal);
+    stack.transport.handle_packet(line, packet, signal);
 }
 
 bool IoThread::transmit(InterfaceId interface, ByteView packet) {

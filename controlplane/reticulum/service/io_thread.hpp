@@ -28,6 +28,7 @@ public:
     const PrivateIdentity identity;
     Background background{poster()};
     Stack stack;
+    std::function<void(const StackOutput&)> on_output;
     std::function<void()> on_settled;
     std::map<std::string, TrafficCounters> volumes;  // By the name of the config.
 

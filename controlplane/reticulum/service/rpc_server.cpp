@@ -36,8 +36,10 @@ void RpcServer::serve(Client& client) {
     if (size == 0 || (size < 0 && errno != EAGAIN)) {
         return disconnect(client);
     }
-    client.exchange.receive(ByteView(bytes).first(std::max<ssize_t>(size, 0)));
-    append(client.output, client.exchange.take_output());
+    client.exchange.handle(ByteView(bytes).first(std::max<ssize_t>(size, 0)));
+    while (const auto output = client.exchange.poll()) {
+        append(client.output, *output);
+    }
     const ByteView unsent = ByteView(client.output).subspan(client.written);
     const ssize_t sent = send(client.socket.fd(), unsent.data(), unsent.size(), MSG_NOSIGNAL);
     if (sent < 0 && errno != EAGAIN) {

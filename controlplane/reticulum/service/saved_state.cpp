@@ -70,17 +70,19 @@ void SavedState::look_after(Destination& destination) {
                          io_.stack.transport.wall.time_since_epoch() / 1s)) {  // The clock has gone back.
         destination.last_timebase = saved + date_slack;
     }
-    destination.on_dated = [this](const Hash& hash, std::uint64_t date) {
-        if (date >= WireReader(dates_[hash]).varint() + date_slack) {
-            dates_[hash] = WireWriter().varint(date).take();
-            write(dates_file, encode_list(dates_));
-        }
-    };
     destination.stamp = stamps_[destination.hash()];
-    destination.on_stamped = [this](const Hash& hash, const Bytes& stamp) {
-        stamps_[hash] = stamp;
+}
+
+void SavedState::note(const StackOutput& output) {
+    if (const auto* made = std::get_if<StampMade>(&output)) {
+        stamps_[made->destination] = made->stamp;
         write(stamps_file, encode_list(stamps_));
-    };
+    } else if (const auto* dated = std::get_if<AnnounceDated>(&output);
+               dated != nullptr &&
+               dated->timebase >= WireReader(dates_[dated->destination]).varint() + date_slack) {
+        dates_[dated->destination] = WireWriter().varint(dated->timebase).take();
+        write(dates_file, encode_list(dates_));
+    }
 }
 
 void SavedState::watch() {

@@ -15,6 +15,7 @@ public:
     SavedState(IoThread& io, Descriptor directory);
 
     void look_after(Destination& destination);
+    void note(const StackOutput& output);
     // After each settling. Changed paths are saved a while later.
     void watch();
     void save_paths();

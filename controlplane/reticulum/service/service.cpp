@@ -74,6 +74,7 @@ struct Service::Parts {
         for (const InterfaceConfig& config : settings.interfaces) {
             add_driver(config, config.name);
         }
+        io.on_output = std::bind_front(&SavedState::note, &saved_state);
         io.on_settled = [this] {
             saved_state.watch();
             report_timer.set_by(io.stack.transport.now + report_interval);

@@ -208,10 +208,9 @@ TEST(Reach, AnAnnounceCrosses128HopsInAboutAMinuteAndNoMore) {
     const Hash hash = chain[0]->serve();
     ASSERT_TRUE(world.run_until([&] { return chain[128]->path_to(hash) != nullptr; }, 1min));
     EXPECT_EQ(chain[128]->path_to(hash)->hops, 128);
-    bool is_proven = false;
-    chain[128]->stack.send(hash, bytes_of("far"), [&](bool proven) { is_proven = proven; });
+    chain[128]->stack.send(hash, bytes_of("far"));
     world.run(10s);
-    EXPECT_TRUE(is_proven);
+    EXPECT_EQ(chain[128]->proofs, 1U);
     EXPECT_EQ(chain[129]->path_to(hash), nullptr);
 }
 

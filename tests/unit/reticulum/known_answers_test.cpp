@@ -121,14 +121,15 @@ TEST(KnownAnswers, TunnelsProofsAndGroups) {
 
     const Answer& group = known("group_packet");
     const PrivateIdentity members(array_in<64>(known("identities")[0], "private_key"));
-    Bytes heard;
     node.stack.add_destination({.name = "example.group",
                                 .target = Target::group,
                                 .identity = &members,
-                                .group_key = TokenKey(bytes_in(group, "key")),
-                                .on_packet = [&](ByteView plain) { heard = to_bytes(plain); }});
+                                .group_key = TokenKey(bytes_in(group, "key"))});
+    node.run();
+    node.heard.clear();
     port.hear(bytes_in(group, "packet"));
-    EXPECT_EQ(heard, bytes_in(group, "plaintext"));
+    node.run();
+    EXPECT_EQ(node.heard, std::vector<Bytes>{bytes_in(group, "plaintext")});
 }
 
 TEST(KnownAnswers, WeAnswerALinkAndItsResourcesAsTheReferenceDoes) {

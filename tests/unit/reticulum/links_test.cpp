@@ -73,25 +73,28 @@ TEST(Destinations, PlainAndGroupOnesHearNeighboursOnlyAndAGroupNeedsItsKey) {
     world.join(member, distant);
     const Destination plain{.name = "notices", .target = Target::plain};
     const Destination group{"club", Target::group, &sender.identity, TokenKey(Bytes(64, 1))};
-    std::map<World::Node*, Heard> heard;
+    const auto heard_by = [](const World::Node& node) {
+        Heard texts;
+        for (const Bytes& text : node.heard) {
+            texts.emplace_back(text.begin(), text.end());
+        }
+        return texts;
+    };
     for (World::Node* node : {&member, &outsider, &distant}) {
         for (Destination destination : {plain, group}) {
             if (node == &outsider && destination.group_key) {
                 destination.group_key = TokenKey(Bytes(64, 2));
             }
-            destination.on_packet = [&heard, node](ByteView text) {
-                heard[node].emplace_back(text.begin(), text.end());
-            };
             node->stack.add_destination(std::move(destination));
         }
     }
     sender.stack.broadcast(plain, bytes_of("to all"));
     sender.stack.broadcast(group, bytes_of("to the club"));
     world.run(1min);
-    EXPECT_EQ(heard[&member], (Heard{"to all", "to the club"}));
-    EXPECT_EQ(heard[&outsider], Heard{"to all"});
+    EXPECT_EQ(heard_by(member), (Heard{"to all", "to the club"}));
+    EXPECT_EQ(heard_by(outsider), Heard{"to all"});
     EXPECT_EQ(outsider.count(Drop::forged), 1U);
-    EXPECT_EQ(heard[&distant], Heard{});
+    EXPECT_EQ(heard_by(distant), Heard{});
 }
 
 TEST(Links, TheMtuIsThatOfTheNarrowestHop) {

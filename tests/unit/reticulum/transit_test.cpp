@@ -105,18 +105,16 @@ TEST(Ratchets, APacketOpensUnderAnOlderOneToo) {
     World::Node& server = world.add_node();
     World::Node& caller = world.add_node();
     world.join(server, caller);
-    std::vector<Bytes> heard;
-    const Hash hash = server.serve(
-        {.uses_ratchets = true, .on_packet = [&](ByteView plain) { heard.push_back(to_bytes(plain)); }});
+    const Hash hash = server.serve({.uses_ratchets = true});
     world.run(1s);
     const ExchangeKey first = caller.path_to(hash)->announce().ratchet.value();
     world.run(13h);
     EXPECT_NE(caller.path_to(hash)->announce().ratchet, first);
-    caller.stack.send(hash, Bytes{1}, [](bool) {});
+    caller.stack.send(hash, Bytes{1});
     const Bytes late = server.identity.encrypt(Bytes{2}, first, world.random).value();
     caller.stack.transport.send({PacketType::data, Target::single, hash, Context::none, late});
     world.run(1s);
-    EXPECT_EQ(heard, (std::vector<Bytes>{{1}, {2}}));
+    EXPECT_EQ(server.heard, (std::vector<Bytes>{{1}, {2}}));
 }
 
 }  // namespace

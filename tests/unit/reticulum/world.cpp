@@ -30,7 +30,7 @@ void World::Port::go_down() {
 
 void World::Port::hear(ByteView wire) {
     if (id != 0) {
-        node.stack.transport.receive(id, wire);
+        node.stack.transport.handle_packet(id, wire);
     }
 }
 
@@ -62,6 +62,17 @@ Hash World::Node::serve(Destination destination) {
     destination.proves = true;
     destination.announce_interval = 12h;
     return stack.add_destination(std::move(destination));
+}
+
+void World::Node::run() {
+    stack.handle_timeout();
+    while (auto output = stack.poll()) {
+        if (auto* packet = std::get_if<PacketReceived>(&*output)) {
+            heard.push_back(std::move(packet->plain));
+        } else if (const auto* delivery = std::get_if<DeliveryEnded>(&*output)) {
+            proofs += delivery->is_proven ? 1 : 0;
+        }
+    }
 }
 
 bool World::Node::transmit(InterfaceId interface, ByteView packet) {
@@ -129,7 +140,7 @@ Instant World::step() {
     }
     Instant next = also ? also() : never;
     for (Node& node : nodes_) {
-        node.stack.settle();
+        node.run();
         next = std::min(next, node.stack.next_deadline());
     }
     for (Port& port : ports_) {

@@ -62,6 +62,7 @@ public:
 
         // It proves packets, and is announced at once.
         Hash serve(Destination destination = {});
+        void run();
         [[nodiscard]] const Path* path_to(const Hash& destination) const {
             return stack.transport.paths.find(destination);
         }
@@ -73,6 +74,8 @@ public:
         Stack stack;
         std::vector<Port*> ports;
         Port* coming_up = nullptr;
+        std::vector<Bytes> heard;  // By its destinations.
+        std::size_t proofs = 0;    // Of the packets that it sent.
 
     private:
         bool transmit(InterfaceId interface, ByteView packet) override;
