@@ -70,6 +70,17 @@ inline Bytes to_bytes(ByteView view) {
     return {view.begin(), view.end()};
 }
 
+template <typename Plain>
+ByteView plain_bytes(const Plain& value) noexcept {
+    static_assert(std::is_trivially_copyable_v<Plain>);
+    return {reinterpret_cast<const std::uint8_t*>(&value), sizeof value};
+}
+
+template <typename Plain>
+Plain load_plain(const std::uint8_t* from) noexcept {
+    return std::bit_cast<Plain>(load_array<sizeof(Plain)>(from));
+}
+
 void append(Bytes& to, ByteView tail);
 
 std::string to_hex(ByteView bytes);

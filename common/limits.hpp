@@ -8,6 +8,7 @@ namespace xylem {
 inline constexpr std::size_t max_workers = 16;
 inline constexpr std::size_t max_ports = 8;
 inline constexpr std::size_t max_peers = 4096;  // Tree port 0 is not used.
+inline constexpr std::size_t max_lanes = 4096;  // Nor is lane 0.
 inline constexpr std::size_t max_sessions = 8192;
 inline constexpr std::size_t max_faces = 1024;  // The host interface is one.
 inline constexpr std::size_t max_segments = 16;

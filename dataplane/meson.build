@@ -1,14 +1,23 @@
-dataplane_deps = [common, netlink, port]
+# A Lane and what it is made of, none of which does I/O.
+lane_core_sources = files(
+  'keys/key_ring.cpp', 'keys/replay_window.cpp', 'lane/lane.cpp', 'lane/lane_health.cpp',
+  'lane/lane_rx.cpp', 'lane/lane_tx.cpp', 'lane/reassembly.cpp', 'packet/pool.cpp', 'qos/fair_queue.cpp')
+
+dataplane_deps = [boost, common, netlink, port]
 dataplane = declare_dependency(
   dependencies: dataplane_deps,
-  link_with: static_library('dataplane',
-    'forward/dequeue.cpp', 'forward/next_hop_index.cpp', 'forward/route.cpp', 'forward/steer.cpp',
-    'host/fib.cpp', 'host/host_rx.cpp', 'host/host_tx.cpp', 'keys/key_ring.cpp', 'keys/replay_window.cpp',
-    'l2/mac_table.cpp', 'l2/segments.cpp', 'lane/lane_health.cpp', 'lane/open_lane.cpp',
-    'lane/reassembly.cpp', 'lane/seal_lane.cpp', 'lane/watch_lanes.cpp', 'packet/offload.cpp',
-    'packet/packet.cpp', 'port/exception/bridge.cpp', 'port/exception/sorter.cpp', 'port/port_rx.cpp',
-    'port/port_tx.cpp', 'port/socket_port.cpp', 'port/underlay.cpp', 'qos/fair_queue.cpp',
-    'session/deliver.cpp', 'session/open_session.cpp', 'session/seal_session.cpp',
-    'session/stock_session.cpp', 'worker/context.cpp', 'worker/worker_set.cpp', 'worker/open_devices.cpp',
-    'worker/ring_rx.cpp', 'worker/tables.cpp', 'worker/worker.cpp',
+  link_with: static_library('dataplane', lane_core_sources,
+    'forward/egress.cpp', 'forward/next_hop_index.cpp', 'forward/peer_table.cpp', 'forward/route.cpp',
+    'forward/steering.cpp', 'forward/stream_tx.cpp',
+    'host/deliver.cpp', 'host/fib.cpp', 'host/host_rx.cpp', 'host/host_tx.cpp',
+    'l2/mac_table.cpp', 'l2/segment_rx.cpp', 'l2/segment_tx.cpp', 'l2/segments.cpp',
+    'lane/lane_driver.cpp', 'lane/lane_table.cpp',
+    'packet/flow_hash.cpp', 'packet/offload.cpp',
+    'port/datagram_port.cpp', 'port/ethdev_port.cpp', 'port/exception/bridge.cpp',
+    'port/exception/sorter.cpp', 'port/frame_queue.cpp', 'port/port_set.cpp', 'port/socket_port.cpp',
+    'port/underlay.cpp',
+    'rings/events.cpp',
+    'session/session_rx.cpp', 'session/session_table.cpp', 'session/session_tx.cpp',
+    'worker/open_devices.cpp', 'worker/ring_rx.cpp', 'worker/sleeper.cpp', 'worker/table_sync.cpp',
+    'worker/worker.cpp', 'worker/worker_set.cpp',
     dependencies: dataplane_deps))

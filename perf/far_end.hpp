@@ -3,7 +3,7 @@
 #include <functional>
 
 #include "common/crypto/random.hpp"
-#include "common/shm/entries.hpp"
+#include "common/shm/table_writer.hpp"
 #include "common/wire/lane.hpp"
 #include "dataplane/port/underlay.hpp"
 
@@ -16,9 +16,14 @@ class FarEnd {
 public:
     using RecordHandler = std::function<void(FarEnd& end, RecordKind kind, ByteView body)>;
 
+    static constexpr std::size_t header_size = ethernet_header_size + underlay_overhead(true);
+
     FarEnd(TreePort port, std::uint64_t dataplane_start, Random& random);
 
     [[nodiscard]] TreePort port() const noexcept { return port_; }
+    // Never the tree port, so that a mix-up shows.
+    [[nodiscard]] LaneId lane_id() const noexcept { return entry.lane.id; }
+    void publish(TableWriter& tables) const noexcept;
     // Which far end an Ethernet frame from the router is for.
     static TreePort addressee(ByteView frame);
 
@@ -27,8 +32,8 @@ public:
     // Throws unless the frame opens and holds whole records.
     void open(ByteView frame, const RecordHandler& handle);
 
-    PeerEntry entry;            // As the router knows this peer.
-    UnderlayHeader header;      // As its datagrams arrive.
+    LaneEntry lane;             // As the router knows its lane...
+    PeerEntry entry;            // ...and this peer.
     bool answers = true;        // Whether the rig answers probes and heartbeats in its name...
     std::uint64_t skipped = 0;  // ...and with which count.
 

@@ -94,7 +94,7 @@ class RelayBench {
 public:
     RelayBench(std::string_view name, const Workload& workload, const cpu_set_t& cpus)
         : name_(name), cpus_(cpus), load_(workload) {
-        const KeyEntry& keys = load_.first_source().entry.keys.slots[0];
+        const KeyEntry& keys = load_.first_source().lane.keys.slots[0];
         while (bare_loops_.size() < workload.workers) {
             bare_loops_.push_back(std::make_unique<BareLoop>(keys.open_key, keys.seal_key));
         }
@@ -112,12 +112,12 @@ public:
     }
 
     [[nodiscard]] std::string json() const {
-        const WorkerCounters& counters = load_.rig.memory->workers[0].counters;
+        const WorkerStats& stats = load_.rig.stats(0);
         return fmt::format(
             R"("{}": {{"bare": [{:.0f}], "worker": [{:.0f}], "frames_per_datagram_out": {:.2f}}})", name_,
             fmt::join(bare_rates_, ", "), fmt::join(worker_rates_, ", "),
-            static_cast<double>(counters.lane_tx_frames.get()) /
-                static_cast<double>(counters.lane_tx_datagrams.get()));
+            static_cast<double>(stats.consumed[Consumed::sealed].get()) /
+                static_cast<double>(stats.lane_tx_datagrams.get()));
     }
 
 private:
@@ -132,7 +132,7 @@ private:
         std::vector<ByteView> datagrams;
         for (rte_mbuf* buffer : buffers) {
             datagrams.push_back(ByteView(rte_pktmbuf_mtod(buffer, const std::uint8_t*), buffer->data_len)
-                                    .subspan(UnderlayHeader::ipv4_headers));
+                                    .subspan(FarEnd::header_size));
             load_.rig.offer(buffer, worker);
         }
         Times times;
@@ -165,7 +165,7 @@ private:
             times = {std::max(times.bare, other.bare), std::max(times.worker, other.worker)};
         }
         // Heartbeats, probes and their replies are the worker's work too.
-        const auto& received = load_.rig.memory->workers[0].counters.lane_rx_datagrams;
+        const auto& received = load_.rig.stats(0).lane_rx_datagrams;
         while (load_.collect()) {
             const std::uint64_t before = received.get();
             const Duration extra = time_of([&] { load_.rig.run(); });

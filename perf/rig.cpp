@@ -89,7 +89,7 @@ FarEnd& Rig::add_peer(const NextHop& hop) {
     const TreePort port = hop.peer;
     FarEnd& end = ends_.try_emplace(port, port, setup.dataplane_start, random_).first->second;
     forwarding_.hops.push_back(hop);
-    tables.publish(port, end.entry);
+    end.publish(tables);
     tables.publish(forwarding_);
     return end;
 }

@@ -45,6 +45,9 @@ public:
     // Both, until nothing more happens.
     void settle(const FarEnd::RecordHandler& handle);
 
+    // Live, unlike its snapshots.
+    [[nodiscard]] const WorkerStats& stats(std::size_t worker) const { return workers_.at(worker)->stats(); }
+
     const PlaneSetup setup;
     const Region memory = Region::create();
     TableWriter tables{memory->tables};

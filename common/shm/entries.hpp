@@ -45,7 +45,7 @@ struct KeyIndex {
     static constexpr std::size_t entry(std::uint32_t index) noexcept { return (index & 0xffff) >> 2; }
     static constexpr std::size_t slot(std::uint32_t index) noexcept { return index & 3; }
 };
-static_assert(max_peers <= 1 << 14 && max_sessions <= 1 << 14);
+static_assert(max_lanes <= 1 << 14 && max_sessions <= 1 << 14);
 
 // The result of one Noise handshake.
 struct KeyEntry {
@@ -68,7 +68,7 @@ struct KeyRingEntry {
 
 using MacAddress = std::array<std::uint8_t, 6>;
 
-// How a lane's datagrams reach the peer.
+// A lane's adjacency: the endpoint of the other end, and the port and the next hop that lead there.
 struct LanePath {
     std::uint16_t max_datagram = 0;  // UDP payload that the port and the route allow. 0: no path.
     std::uint8_t port = 0;
@@ -79,6 +79,23 @@ struct LanePath {
 
     [[nodiscard]] bool exists() const noexcept { return max_datagram != 0; }
     bool operator==(const LanePath&) const = default;
+};
+
+// A lane's place in shared memory, from 1. It has nothing to do with the tree port of the peer that uses it.
+using LaneId = std::uint16_t;
+
+struct LaneEntry {
+    std::uint64_t serial = 0;  // 0: free. It changes when the id goes to another lane.
+    LanePath path;
+    LanePath candidate;  // Where the other end seems to have moved: probed, but not used.
+    KeyRingEntry keys;
+};
+
+struct LaneRef {
+    LaneId id = 0;  // 0: none.
+    std::uint64_t serial = 0;
+
+    bool operator==(const LaneRef&) const = default;
 };
 
 // Where the frames of stock sessions go. Anything but `automatic` is for diagnosis.
@@ -92,9 +109,7 @@ struct PeerEntry {
     StockPathChoice stock_path = StockPathChoice::automatic;
     std::uint64_t rate = 0;    // Bits a second. 0: not shaped. A shaped peer has one queue, at `link_worker`.
     std::uint32_t lag_ms = 0;  // Not 0 if that stream is slow: the time that one packet takes.
-    LanePath path;
-    LanePath candidate;  // Where the peer seems to have moved: probed, but not used.
-    KeyRingEntry keys;
+    LaneRef lane;
 };
 
 // A NaCl box key of a stock session, with the key numbers that select it.

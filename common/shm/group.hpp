@@ -1,9 +1,10 @@
 #pragma once
 
 #include "common/group.hpp"
-#include "common/shm/counters.hpp"
+#include "common/shm/counter.hpp"
 #include "common/shm/doorbell.hpp"
 #include "common/shm/ring.hpp"
+#include "common/shm/shared_value.hpp"
 
 // The part of shared memory that only a group uses.
 namespace xylem {
@@ -47,6 +48,12 @@ struct FibChange {
     RouteSetId set = 0;
 };
 
+// Payload: some FibChanges.
+struct FibChanges {};
+// Removes every route, and starts the count of changes anew.
+struct FibFlush {};
+using FibCommand = std::variant<FibChanges, FibFlush>;
+
 // Where a MAC address was last seen.
 struct alignas(8) MacPlace {
     FaceId face;
@@ -68,9 +75,8 @@ using MacSlots = std::array<MacSlot, 1 << 15>;
 struct GroupArea {
     std::array<RouteSet, max_route_sets> sets;
     SleepFlag fib_sleep;
-    // Each body is some FibChanges. An empty one removes every route, and sets the next counter to 0.
-    Ring<1 << 20> fib_changes;
-    Counter fib_changes_done;
+    Ring<FibCommand, 1 << 20> fib_changes;
+    SharedValue<std::uint64_t> fib_changes_done;
     Counter fib_failures;
     std::array<MacSlots, max_segments> macs;
     std::array<Counter, max_segments> mac_counts;

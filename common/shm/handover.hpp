@@ -1,7 +1,7 @@
 #pragma once
 
 #include "common/bytes.hpp"
-#include "common/shm/counters.hpp"
+#include "common/shm/shared_value.hpp"
 
 namespace xylem {
 
@@ -35,9 +35,10 @@ private:
 
 // What a control plane leaves for the next one, beside the tables. It alone writes here.
 struct Handover {
-    Counter lives;        // Control planes that have started on this memory.
-    Counter pulse;        // Rises at least each second. The supervisor takes a standstill for a hang.
-    Counter last_serial;  // At or above every serial and id in the tables.
+    SharedValue<std::uint64_t> lives;  // Control planes that have started on this memory.
+    SharedValue<std::uint64_t>
+        heartbeat;  // Rises at least each second. The supervisor takes a standstill for a hang.
+    SharedValue<std::uint64_t> last_serial;  // At or above every serial and id in the tables.
     CheckpointArea checkpoint;
 };
 

@@ -1,11 +1,12 @@
 #pragma once
 
 #include "common/shm/capture.hpp"
-#include "common/shm/counters.hpp"
 #include "common/shm/doorbell.hpp"
 #include "common/shm/entries.hpp"
 #include "common/shm/group.hpp"
 #include "common/shm/handover.hpp"
+#include "common/shm/lane_status.hpp"
+#include "common/shm/messages.hpp"
 #include "common/shm/ring.hpp"
 #include "common/shm/seqlock.hpp"
 #include "common/shm/stats.hpp"
@@ -15,7 +16,7 @@
 namespace xylem {
 
 inline constexpr std::uint64_t layout_magic = 0x6d68'736d'656c'7978;  // "xylemshm"
-inline constexpr std::uint32_t layout_version = 3;
+inline constexpr std::uint32_t layout_version = 4;
 
 struct ForwardingCopy {
     SeqLock<ForwardingHead> head;
@@ -25,7 +26,8 @@ struct ForwardingCopy {
 // The entries that changed, in order. A worker that falls a whole lap behind reads every entry instead.
 struct Journal {
     static constexpr std::uint32_t session_flag = 1U << 16;
-    static constexpr std::uint32_t face_flag = 1U << 17;  // With neither, a tree port.
+    static constexpr std::uint32_t face_flag = 1U << 17;
+    static constexpr std::uint32_t lane_flag = 1U << 18;  // With none of them, a tree port.
     alignas(64) std::atomic<std::uint64_t> length;
     std::array<std::atomic<std::uint32_t>, 4096> changes;
 };
@@ -37,12 +39,33 @@ struct Tables {
     std::array<ForwardingCopy, 2> forwarding;
     Journal journal;
     std::array<SeqLock<PeerEntry>, max_peers> peers;
+    std::array<SeqLock<LaneEntry>, max_lanes> lanes;
     std::array<SeqLock<SessionEntry>, max_sessions> sessions;
     std::array<SeqLock<FaceEntry>, max_faces> faces;
     // No entry from these on was ever written, so the next control plane need not touch their pages.
-    Counter peers_used;
-    Counter sessions_used;
-    Counter faces_used;
+    SharedValue<std::uint64_t> peers_used;
+    SharedValue<std::uint64_t> lanes_used;
+    SharedValue<std::uint64_t> sessions_used;
+    SharedValue<std::uint64_t> faces_used;
+};
+
+// Flow control from a stream thread to its worker, which stays a small window ahead of it. So a slow peer's
+// queue forms in the worker, and blocks no other.
+struct StreamCredits {
+    // By tree port, the payload bytes that the stream thread has written or dropped.
+    alignas(64) std::array<SharedValue<std::uint64_t>, max_peers> done;
+    // Set by the worker: 1 while frames wait for credit, so that progress should wake it.
+    alignas(64) SharedValue<std::uint8_t> is_awaited;
+};
+
+// Written by the dataplane, off the workers.
+struct PortStatus {
+    SharedValue<std::size_t> max_mtu;  // Set before the control plane starts.
+    Counter overruns;                  // Frames that the port had no room to receive.
+    // The exception path of a dedicated port.
+    Counter to_kernel;
+    Counter from_kernel;
+    Counter kernel_refused;
 };
 
 // Worker n exchanges frames with stream thread n, and events and commands with the protocol cores.
@@ -50,21 +73,16 @@ struct WorkerArea {
     SleepFlag worker_sleep;
     SleepFlag stream_sleep;
 
-    Ring<1 << 20> events;    // See WorkerEvent.
-    Ring<1 << 20> commands;  // See WorkerCommand.
-    // Kind: the frame type. Subject: the tree port. Detail: the link. Body: the frame's body.
-    Ring<2 << 20> from_streams;
-    Ring<2 << 20> to_streams;
-    // By tree port, the body bytes from to_streams that the stream thread has written or dropped. The worker
-    // stays a small window ahead of it, so a slow peer's queue forms in the worker and blocks no other.
-    alignas(64) std::array<Counter, max_peers> stream_done;
-    alignas(64) Counter
-        awaits_streams;  // 1 while frames wait for that, so that progress should wake the worker.
+    Ring<WorkerEvent, 1 << 20> events;
+    Ring<WorkerCommand, 1 << 20> commands;
+    Ring<StreamFrame, 2 << 20> from_streams;
+    Ring<StreamFrame, 2 << 20> to_streams;
+    StreamCredits stream_credits;
 
     alignas(64) PublishedStats snapshot;
-    alignas(64) WorkerCounters counters;
-    std::array<PeerCounters, max_peers> peer_counters;
-    std::array<SessionCounters, max_sessions> session_counters;
+    alignas(64) std::array<LaneStats, max_lanes> lane_stats;
+    std::array<PeerStats, max_peers> peer_stats;
+    std::array<SessionStats, max_sessions> session_stats;
     CaptureArea capture;
 };
 
@@ -74,7 +92,7 @@ struct SharedMemory {
     SleepFlag control_sleep;
     alignas(64) CaptureOrder capture;
     Tables tables;
-    alignas(64) std::array<LaneStatus, max_peers> lanes;
+    alignas(64) std::array<LaneStatus, max_lanes> lanes;
     std::array<PortStatus, max_ports> ports;
     std::array<WorkerArea, max_workers> workers;
     GroupArea group;

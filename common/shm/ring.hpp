@@ -1,161 +1,130 @@
 #pragma once
 
-#include <atomic>
+#include <utility>
+#include <variant>
 
-#include "common/bytes.hpp"
+#include "common/shm/byte_ring.hpp"
 
+// Rings of typed messages. A message is a plain struct, its header, and then any bytes, its payload. `Header`
+// is that struct, or a std::variant of those that the ring carries.
 namespace xylem {
 
-// One producer, one consumer, messages of any size up to half the capacity. All zeros is an empty ring.
-template <std::size_t Capacity>
-struct Ring {
-    static_assert(std::has_single_bit(Capacity));
-    alignas(64) std::atomic<std::uint64_t> written;
-    alignas(64) std::atomic<std::uint64_t> read;
-    alignas(64) std::array<std::uint8_t, Capacity> data;
-};
+template <typename Header, std::size_t Capacity>
+struct Ring : ByteRing<Capacity> {};
 
-// Each ring gives these fields its own meaning.
-struct RingLabel {
-    std::uint16_t kind = 0;
-    std::uint16_t subject = 0;
-    std::uint32_t detail = 0;
-};
-
+template <typename Header>
 struct RingMessage {
-    RingLabel label;
-    ByteView body;
+    Header header;
+    ByteView payload;
 };
 
-namespace ring_layout {
+namespace ring_codec {
 
-struct alignas(16) Header {
-    std::uint32_t size = 0;
-    RingLabel label;
-};
+template <typename Header>
+inline constexpr std::size_t size_of = std::is_empty_v<Header> ? 0 : sizeof(Header);
 
-// As a size: the next message is at the start of the ring, so that no body wraps.
-inline constexpr std::uint32_t wrap = 0xffffffff;
-
-constexpr std::size_t footprint(std::size_t size) noexcept {
-    return (size + 2 * sizeof(Header) - 1) / sizeof(Header) * sizeof(Header);
-}
-
-// Either end's view of a ring. The other process may write anything, so positions are masked before use.
-class End {
-protected:
-    template <std::size_t Capacity>
-    End(Ring<Capacity>& ring, const std::atomic<std::uint64_t>& own) noexcept
-        : written_(&ring.written), read_(&ring.read), data_(ring.data), position_(own.load()) {}
-
-    [[nodiscard]] std::size_t offset() const noexcept { return position_ & (data_.size() - sizeof(Header)); }
-    [[nodiscard]] std::size_t until_wrap() const noexcept { return data_.size() - offset(); }
-
-    std::atomic<std::uint64_t>* written_;
-    std::atomic<std::uint64_t>* read_;
-    ByteSpan data_;
-    std::uint64_t position_;
-};
-
-}  // namespace ring_layout
-
-class RingWriter : ring_layout::End {
-public:
-    template <std::size_t Capacity>
-    explicit RingWriter(Ring<Capacity>& ring) noexcept : End(ring, ring.written), published_(position_) {}
-
-    [[nodiscard]] bool has_room(std::size_t size) noexcept {
-        const std::size_t needed = ring_layout::footprint(size);
-        const std::uint64_t end = position_ + needed + (needed > until_wrap() ? until_wrap() : 0);
-        if (end > limit_) {
-            limit_ = read_->load(std::memory_order_acquire) + data_.size();
+template <typename Header>
+struct Codec {
+    static RawMessage encode(const Header& header) noexcept {
+        return {0, plain_bytes(header).first(size_of<Header>)};
+    }
+    static std::optional<RingMessage<Header>> decode(const RawMessage& raw) noexcept {
+        if (raw.kind != 0 || raw.body.size() < size_of<Header>) {
+            return std::nullopt;
         }
-        return end <= limit_ && needed <= data_.size() / 2;
+        RingMessage<Header> message{{}, raw.body.subspan(size_of<Header>)};
+        if constexpr (!std::is_empty_v<Header>) {
+            message.header = load_plain<Header>(raw.body.data());
+        }
+        return message;
+    }
+};
+
+// The kind on the ring is the index in the variant.
+template <typename... Headers>
+struct Codec<std::variant<Headers...>> {
+    using Any = std::variant<Headers...>;
+
+    template <typename Header>
+    static RawMessage encode(const Header& header) noexcept {
+        constexpr std::size_t kind = Any(std::in_place_type<Header>).index();
+        return {kind, Codec<Header>::encode(header).body};
+    }
+    static RawMessage encode(const Any& any) noexcept {
+        return std::visit([](const auto& header) { return encode(header); }, any);
     }
 
-    // The body is `head`, then `tail`. False if the ring is full. Nothing shows until publish().
-    [[nodiscard]] bool push(RingLabel label, ByteView head, ByteView tail = {}) noexcept {
-        const std::size_t size = head.size() + tail.size();
-        if (!has_room(size)) {
-            return false;
-        }
-        if (ring_layout::footprint(size) > until_wrap()) {
-            put_header({.size = ring_layout::wrap});
-            position_ += until_wrap();
-        }
-        put_bytes(put_bytes(put_header({static_cast<std::uint32_t>(size), label}), head), tail);
-        position_ += ring_layout::footprint(size);
-        return true;
-    }
-
-    // True if there was something new, so that the consumer's doorbell should ring.
-    bool publish() noexcept {
-        if (published_ == position_) {
-            return false;
-        }
-        published_ = position_;
-        written_->store(position_, std::memory_order_release);
-        return true;
+    static std::optional<RingMessage<Any>> decode(const RawMessage& raw) noexcept {
+        static constexpr std::array decoders{&decode_as<Headers>...};
+        return raw.kind < decoders.size() ? decoders[raw.kind](raw.body) : std::nullopt;
     }
 
 private:
-    std::uint8_t* put_header(const ring_layout::Header& header) noexcept {
-        std::memcpy(&data_[offset()], &header, sizeof header);
-        return &data_[offset()] + sizeof header;
+    template <typename Header>
+    static std::optional<RingMessage<Any>> decode_as(ByteView body) noexcept {
+        const auto message = Codec<Header>::decode({0, body});
+        return message ? std::optional(RingMessage<Any>{message->header, message->payload}) : std::nullopt;
     }
-
-    std::uint64_t published_;
-    std::uint64_t limit_ = 0;
 };
 
-class RingReader : ring_layout::End {
+}  // namespace ring_codec
+
+template <typename Header>
+class RingWriter {
 public:
     template <std::size_t Capacity>
-    explicit RingReader(Ring<Capacity>& ring) noexcept : End(ring, ring.read), end_(position_) {}
+    explicit RingWriter(Ring<Header, Capacity>& ring) noexcept : bytes_(ring) {}
 
-    // Takes note of what has been published; pop() goes no further. True if anything waits.
-    bool refresh() noexcept {
-        end_ = written_->load(std::memory_order_acquire);
-        return end_ != position_;
+    // For a message of any kind.
+    [[nodiscard]] bool has_room(std::size_t payload_size) noexcept {
+        return bytes_.has_room(sizeof(Header) + payload_size);
     }
 
-    // The body stays valid until release(). A ring that makes no sense is emptied, and counted.
-    std::optional<RingMessage> pop() noexcept {
-        while (position_ != end_) {
-            ring_layout::Header header;
-            std::memcpy(&header, &data_[offset()], sizeof header);
-            const bool wraps = header.size == ring_layout::wrap;
-            const std::size_t step = wraps ? until_wrap() : ring_layout::footprint(header.size);
-            const std::uint64_t waiting = end_ - position_;
-            if (waiting > data_.size() || step > waiting || step > until_wrap()) [[unlikely]] {
-                ++corruptions_;
-                position_ = end_;
-                break;
+    // False if the ring is full. Nothing shows until publish().
+    template <typename Kind>
+    [[nodiscard]] bool push(const Kind& header, ByteView payload = {}) noexcept {
+        const RawMessage raw = ring_codec::Codec<Header>::encode(header);
+        return bytes_.push(raw.kind, raw.body, payload);
+    }
+
+    // True if there was something new, so that the consumer's doorbell should ring.
+    bool publish() noexcept { return bytes_.publish(); }
+
+private:
+    ByteRingWriter bytes_;
+};
+
+template <typename Header>
+class RingReader {
+public:
+    template <std::size_t Capacity>
+    explicit RingReader(Ring<Header, Capacity>& ring) noexcept : bytes_(ring) {}
+
+    // Takes note of what has been published; pop() goes no further. True if anything waits.
+    bool refresh() noexcept { return bytes_.refresh(); }
+
+    // The header is a copy, and the payload stays valid until release(). What makes no sense is skipped, and
+    // counted.
+    std::optional<RingMessage<Header>> pop() noexcept {
+        while (const std::optional<RawMessage> raw = bytes_.pop()) {
+            if (auto message = ring_codec::Codec<Header>::decode(*raw)) [[likely]] {
+                return message;
             }
-            const std::size_t start = offset() + sizeof header;
-            position_ += step;
-            if (!wraps) {
-                return RingMessage{header.label, data_.subspan(start, header.size)};
-            }
+            ++undecodable_;
         }
         return std::nullopt;
     }
 
     // Gives the space of the popped messages back to the producer.
-    void release() noexcept { read_->store(position_, std::memory_order_release); }
-
+    void release() noexcept { bytes_.release(); }
     // All that has been published so far.
-    void discard() noexcept {
-        refresh();
-        position_ = end_;
-        release();
-    }
+    void discard() noexcept { bytes_.discard(); }
 
-    [[nodiscard]] std::uint64_t corruptions() const noexcept { return corruptions_; }
+    [[nodiscard]] std::uint64_t corruptions() const noexcept { return bytes_.corruptions() + undecodable_; }
 
 private:
-    std::uint64_t end_;
-    std::uint64_t corruptions_ = 0;
+    ByteRingReader bytes_;
+    std::uint64_t undecodable_ = 0;
 };
 
 }  // namespace xylem

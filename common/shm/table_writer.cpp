@@ -3,8 +3,8 @@
 namespace xylem {
 namespace {
 
-void note_use(Counter& used, std::uint64_t index) noexcept {
-    used.set(std::max(used.get(), index + 1));
+void note_use(SharedValue<std::uint64_t>& used, std::uint64_t index) noexcept {
+    used.store(std::max(used.load(), index + 1));
 }
 
 }  // namespace
@@ -26,6 +26,12 @@ void TableWriter::publish(TreePort port, const PeerEntry& entry) noexcept {
     note_use(tables_.peers_used, port);
     tables_.peers[port].store(entry);
     record(port);
+}
+
+void TableWriter::publish(LaneId lane, const LaneEntry& entry) noexcept {
+    note_use(tables_.lanes_used, lane);
+    tables_.lanes[lane].store(entry);
+    record(Journal::lane_flag | lane);
 }
 
 void TableWriter::publish(SessionSlot slot, const SessionEntry& entry) noexcept {

@@ -13,6 +13,7 @@ public:
     // No path in it may be longer than max_path_size.
     void publish(const ForwardingTable& table) noexcept;
     void publish(TreePort port, const PeerEntry& entry) noexcept;
+    void publish(LaneId lane, const LaneEntry& entry) noexcept;
     void publish(SessionSlot slot, const SessionEntry& entry) noexcept;
     void publish(FaceId face, const FaceEntry& entry) noexcept;
 

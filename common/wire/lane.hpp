@@ -1,6 +1,7 @@
 #pragma once
 
 #include "common/crypto/aead.hpp"
+#include "common/time.hpp"
 
 // A lane's datagrams, as specified in docs/wire-formats.md.
 namespace xylem {
@@ -50,6 +51,24 @@ inline std::uint8_t* put_record_header(std::uint8_t* to, RecordKind kind, std::s
     store_be<std::uint16_t>(to + 1, static_cast<std::uint16_t>(size));
     return to + record_header_size;
 }
+
+// How heartbeats, probes and their replies start.
+struct Stamp {
+    static constexpr std::size_t size = 16;
+
+    Instant sent;             // On the clock of the end that asks. It comes back in the reply.
+    std::uint64_t value = 0;  // A probe's token, or in a heartbeat's reply, a count of skipped datagrams.
+
+    static Stamp read(const std::uint8_t* from) noexcept {
+        return {Instant(Duration(load_be<std::uint64_t>(from))), load_be<std::uint64_t>(from + 8)};
+    }
+    [[nodiscard]] std::array<std::uint8_t, size> encode() const noexcept {
+        std::array<std::uint8_t, size> body{};
+        store_be<std::uint64_t>(body.data(), static_cast<std::uint64_t>(sent.time_since_epoch().count()));
+        store_be<std::uint64_t>(&body[8], value);
+        return body;
+    }
+};
 
 // The count and the total fix where a frame is cut, so no two pieces can overlap or leave a hole.
 struct FragmentHeader {

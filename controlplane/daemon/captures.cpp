@@ -2,7 +2,6 @@
 
 #include "common/crypto/random.hpp"
 #include "common/failure.hpp"
-#include "common/shm/messages.hpp"
 #include "controlplane/daemon/pcapng.hpp"
 
 namespace xylem {
@@ -10,8 +9,8 @@ namespace {
 
 constexpr std::size_t max_batch_size = 512 << 10;  // The tree waits while one is copied.
 
-std::uint64_t lease_end() {
-    return (Clock::now() + Captures::lease).time_since_epoch().count();
+Instant lease_end() {
+    return Clock::now() + Captures::lease;
 }
 
 }  // namespace
@@ -28,11 +27,11 @@ std::uint64_t Captures::start(std::uint64_t points, std::size_t snap_length) {
         throw Failure(
             fmt::format("another capture is running; one that was killed ends within {} s", lease / 1s));
     }
-    std::ranges::for_each(rings_, &RingReader::discard);
+    std::ranges::for_each(rings_, &RingReader<CapturedPacket>::discard);
     missed_before_ = missed();
-    order_.points.set(points);
-    order_.snap_length.set(snap_length);
-    order_.until.set(lease_end());
+    order_.points.store(points);
+    order_.snap_length.store(snap_length);
+    order_.until.store(lease_end());
     is_on_ = true;
     return id_ = SystemRandom().number() >> 16 | 1;
 }
@@ -41,25 +40,23 @@ Captures::Batch Captures::read(std::uint64_t id, std::size_t max_packets) {
     check(id);
     const bool had_lapsed = is_on_ && !is_running();
     if (is_on_) {
-        order_.until.set(lease_end());
+        order_.until.store(lease_end());
     }
     const Duration to_wall =
         std::chrono::system_clock::now().time_since_epoch() - Clock::now().time_since_epoch();
     Batch batch{.missed = missed() - missed_before_, .had_lapsed = had_lapsed};
     ++turn_;
     for (std::size_t step = 0; step < rings_.size(); ++step) {
-        RingReader& ring = rings_[(turn_ + step) % rings_.size()];
-        std::optional<RingMessage> copy;
+        RingReader<CapturedPacket>& ring = rings_[(turn_ + step) % rings_.size()];
+        std::optional<RingMessage<CapturedPacket>> copy;
         for (ring.refresh();
              batch.blocks.size() < max_batch_size && batch.packets < max_packets && (copy = ring.pop());) {
-            const auto [direction, point, length] = copy->label;
-            if (copy->body.size() >= sizeof(Instant) && point <= host_capture_point &&
-                (order_.points.get() >> point & 1) != 0) {
-                const auto interface = std::popcount(order_.points.get() & ((1U << point) - 1));
-                const Duration time =
-                    plain_from<Instant>(copy->body.first(sizeof(Instant)))->time_since_epoch() + to_wall;
-                append(batch.blocks, pcapng::packet(interface, time, direction, length,
-                                                    copy->body.subspan(sizeof(Instant))));
+            const auto [at, length, point, direction] = copy->header;
+            if (point <= host_capture_point && (order_.points.load() >> point & 1) != 0) {
+                const auto interface = std::popcount(order_.points.load() & ((1U << point) - 1));
+                append(batch.blocks,
+                       pcapng::packet(interface, at.time_since_epoch() + to_wall,
+                                      static_cast<std::uint16_t>(direction), length, copy->payload));
                 ++batch.packets;
             }
         }
@@ -72,7 +69,7 @@ Captures::Batch Captures::read(std::uint64_t id, std::size_t max_packets) {
 void Captures::stop(std::uint64_t id) {
     check(id);
     is_on_ = false;
-    order_.until.set(0);
+    order_.until.store({});
 }
 
 void Captures::check(std::uint64_t id) const {

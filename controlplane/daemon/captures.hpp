@@ -26,15 +26,13 @@ public:
     void stop(std::uint64_t id);
 
 private:
-    [[nodiscard]] bool is_running() const {
-        return Duration(order_.until.get()) > Clock::now().time_since_epoch();
-    }
+    [[nodiscard]] bool is_running() const { return order_.until.load() > Clock::now(); }
     void check(std::uint64_t id) const;
     [[nodiscard]] std::uint64_t missed() const noexcept;
 
     CaptureOrder& order_;
     std::span<WorkerArea> areas_;
-    std::vector<RingReader> rings_;
+    std::vector<RingReader<CapturedPacket>> rings_;
     std::uint64_t id_ = 0;
     std::uint64_t missed_before_ = 0;
     std::size_t turn_ = 0;  // Of the ring that is read first.

@@ -14,7 +14,7 @@ void FibFeed::remove_earlier_routes() {
     };
     if (shared.written != 0) {
         wait_until_taken();
-        std::ignore = ring_.push({}, {});
+        std::ignore = ring_.push(FibFlush{});
         ring_.publish();
         wait_until_taken();
     }
@@ -28,7 +28,7 @@ void FibFeed::add(FibUpdate update) {
 // A number that was used before is free only once the dataplane has taken every earlier change.
 bool FibFeed::write_set(RouteSetId id, const FibSet& set) {
     RouteSet& shared = area_.sets[id];
-    if (written_[id] && area_.fib_changes_done.get() != pushed_) {
+    if (written_[id] && area_.fib_changes_done.load() != pushed_) {
         return false;
     }
     written_.set(id);
@@ -50,8 +50,8 @@ bool FibFeed::push_batch(const FibUpdate& update) {
         next_set_ += step.is_new_set ? 1 : 0;
         batch[count++] = step.change;
     }
-    return count != 0 &&
-           ring_.push({}, {reinterpret_cast<const std::uint8_t*>(batch.data()), count * sizeof(FibChange)});
+    return count != 0 && ring_.push(FibChanges{}, {reinterpret_cast<const std::uint8_t*>(batch.data()),
+                                                   count * sizeof(FibChange)});
 }
 
 bool FibFeed::flush() {

@@ -18,7 +18,7 @@ public:
     // False if some must wait.
     bool flush();
     // Changes that the workers do not see yet.
-    [[nodiscard]] std::uint64_t pending() const noexcept { return added_ - area_.fib_changes_done.get(); }
+    [[nodiscard]] std::uint64_t pending() const noexcept { return added_ - area_.fib_changes_done.load(); }
 
 private:
     // False if it must wait.
@@ -26,7 +26,7 @@ private:
     bool push_batch(const FibUpdate& update);
 
     GroupArea& area_;
-    RingWriter ring_;
+    RingWriter<FibCommand> ring_;
     Doorbell bell_;
     std::bitset<max_route_sets> written_;
     std::deque<FibUpdate> updates_;

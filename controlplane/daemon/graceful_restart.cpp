@@ -5,8 +5,9 @@ namespace {
 
 // Calls `visit` with each that may be in use. It gets a free entry for one that was being written.
 template <typename Index, typename Entry, std::size_t Size>
-void visit_entries(const std::array<SeqLock<Entry>, Size>& table, const Counter& used, const auto& visit) {
-    for (std::size_t index = 0; index < std::min<std::uint64_t>(used.get(), Size); ++index) {
+void visit_entries(const std::array<SeqLock<Entry>, Size>& table, const SharedValue<std::uint64_t>& used,
+                   const auto& visit) {
+    for (std::size_t index = 0; index < std::min<std::uint64_t>(used.load(), Size); ++index) {
         Entry entry;
         visit(static_cast<Index>(index), table[index].load(entry) ? entry : Entry());
     }
@@ -17,10 +18,15 @@ void visit_entries(const std::array<SeqLock<Entry>, Size>& table, const Counter&
 RecoveredState GracefulRestart::recover_state() const {
     const Tables& tables = memory_.tables;
     RecoveredState left{decode_checkpoint(memory_.handover.checkpoint.load()),
-                        memory_.handover.last_serial.get()};
+                        memory_.handover.last_serial.load()};
     visit_entries<TreePort>(tables.peers, tables.peers_used, [&](TreePort port, const PeerEntry& entry) {
-        if (port != 0 && entry.id != 0 && memory_.lanes[port].datagram_size.get() != 0) {
+        if (port != 0 && entry.id != 0) {
             left.peers[port] = entry;
+        }
+    });
+    visit_entries<LaneId>(tables.lanes, tables.lanes_used, [&](LaneId id, const LaneEntry& entry) {
+        if (id != 0 && entry.serial != 0 && memory_.lanes[id].datagram_size.load() != 0) {
+            left.lanes[id] = entry;
         }
     });
     visit_entries<SessionSlot>(tables.sessions, tables.sessions_used,
@@ -33,8 +39,8 @@ RecoveredState GracefulRestart::recover_state() const {
 }
 
 void GracefulRestart::take_over(Workers& workers, LanePaths& lane_paths) {
-    memory_.handover.lives.add();
-    if (memory_.handover.lives.get() == 1) {
+    memory_.handover.lives.advance();
+    if (memory_.handover.lives.load() == 1) {
         return;
     }
     // One of them may have ended the last life. Lanes tell their state, and the rest is reported again.
@@ -43,9 +49,17 @@ void GracefulRestart::take_over(Workers& workers, LanePaths& lane_paths) {
     router_.adopt(left);
 
     const Tables& tables = memory_.tables;
-    visit_entries<TreePort>(tables.peers, tables.peers_used, [&](TreePort port, const PeerEntry& entry) {
-        router_.peerings().all().contains(port) ? lane_paths.adopt(port, entry.path)
-                                                : workers.tables().publish(port, PeerEntry());
+    visit_entries<TreePort>(tables.peers, tables.peers_used, [&](TreePort port, const PeerEntry&) {
+        if (!router_.peerings().all().contains(port)) {
+            workers.tables().publish(port, PeerEntry());
+        }
+    });
+    visit_entries<LaneId>(tables.lanes, tables.lanes_used, [&](LaneId id, const LaneEntry& entry) {
+        if (router_.peerings().has_lane(id)) {
+            lane_paths.adopt(id, entry.path);
+        } else {
+            workers.tables().publish(id, LaneEntry());
+        }
     });
     visit_entries<SessionSlot>(
         tables.sessions, tables.sessions_used, [&](SessionSlot slot, const SessionEntry& entry) {
@@ -62,7 +76,7 @@ void GracefulRestart::take_over(Workers& workers, LanePaths& lane_paths) {
 }
 
 void GracefulRestart::note(const RouterOutput& output) {
-    memory_.handover.last_serial.set(router_.last_serial());
+    memory_.handover.last_serial.store(router_.last_serial());
     is_stale_ = is_stale_ || std::holds_alternative<PublishPeer>(output) ||
                 std::holds_alternative<PublishForwarding>(output);
 }

@@ -9,7 +9,8 @@ constexpr Duration guard_review_interval = 2s;  // The underlay's routes may hav
 
 }  // namespace
 
-KernelRoutes::KernelRoutes(SupervisorClient& supervisor, unsigned host_interface, const Counter& in_workers)
+KernelRoutes::KernelRoutes(SupervisorClient& supervisor, unsigned host_interface,
+                           const SharedValue<std::uint64_t>& in_workers)
     : supervisor_(supervisor),
       host_interface_(host_interface),
       in_workers_(in_workers),
@@ -76,7 +77,7 @@ void KernelRoutes::review_guards(const std::set<IpAddress>& dialled, const std::
 
 // A route that the kernel had first would draw packets that the workers drop.
 void KernelRoutes::wait_for_workers(const std::stop_token& stop) const {
-    while (in_workers_.get() < in_mirror_ && !stop.stop_requested()) {
+    while (in_workers_.load() < in_mirror_ && !stop.stop_requested()) {
         std::this_thread::sleep_for(1ms);
     }
 }

@@ -4,6 +4,7 @@
 #include <thread>
 
 #include "common/rate_limit.hpp"
+#include "common/shm/shared_value.hpp"
 #include "controlplane/group/rib.hpp"
 #include "controlplane/group/route_mirror.hpp"
 #include "drivers/netlink/netlink.hpp"
@@ -16,7 +17,8 @@ namespace xylem {
 class KernelRoutes {
 public:
     // `in_workers` counts the changes that the workers see.
-    KernelRoutes(SupervisorClient& supervisor, unsigned host_interface, const Counter& in_workers);
+    KernelRoutes(SupervisorClient& supervisor, unsigned host_interface,
+                 const SharedValue<std::uint64_t>& in_workers);
 
     void add(const FibUpdate& update);
     // The underlay addresses of peers. Those that we dial are always guarded. Those that dialled us are,
@@ -35,7 +37,7 @@ private:
 
     SupervisorClient& supervisor_;
     unsigned host_interface_;
-    const Counter& in_workers_;
+    const SharedValue<std::uint64_t>& in_workers_;
     std::atomic<std::uint64_t> size_ = 0;
     std::atomic<std::uint64_t> pending_ = 0;
     std::atomic<std::uint64_t> failures_ = 0;

@@ -6,40 +6,40 @@
 
 namespace xylem {
 
-void LanePaths::update(const PublishPeer& peer) {
-    if (peer.entry.id == 0) {
-        peers_.erase(peer.port);
-        return workers_.tables().publish(peer.port, peer.entry);
+void LanePaths::update(const PublishLane& lane) {
+    if (lane.entry.serial == 0) {
+        lanes_.erase(lane.id);
+        return workers_.tables().publish(lane.id, lane.entry);
     }
-    Known& known = peers_[peer.port];
-    const PublishPeer before = std::exchange(known.peer, peer);
-    known.peer.entry.path = before.entry.path;
-    known.peer.entry.candidate = before.entry.candidate;
-    if (peer.endpoints != before.endpoints) {
+    Known& known = lanes_[lane.id];
+    const PublishLane before = std::exchange(known.lane, lane);
+    known.lane.entry.path = before.entry.path;
+    known.lane.entry.candidate = before.entry.candidate;
+    if (lane.endpoints != before.endpoints) {
         resolve(known);
     }
-    workers_.tables().publish(peer.port, known.peer.entry);
+    workers_.tables().publish(lane.id, known.lane.entry);
 }
 
 void LanePaths::refresh() {
-    for (auto& [port, known] : peers_) {
-        const PeerEntry& entry = known.peer.entry;
+    for (auto& [id, known] : lanes_) {
+        const LaneEntry& entry = known.lane.entry;
         const std::pair before(entry.path, entry.candidate);
         resolve(known);
         if (before != std::pair(entry.path, entry.candidate)) {
-            workers_.tables().publish(port, entry);
+            workers_.tables().publish(id, entry);
         }
     }
 }
 
-std::string LanePaths::obstacle(TreePort port) const {
-    const auto known = peers_.find(port);
-    return known != peers_.end() ? known->second.obstacle : "";
+std::string LanePaths::obstacle(LaneId id) const {
+    const auto known = lanes_.find(id);
+    return known != lanes_.end() ? known->second.obstacle : "";
 }
 
 void LanePaths::resolve(Known& known) {
-    const LaneEndpoints& endpoints = known.peer.endpoints;
-    PeerEntry& entry = known.peer.entry;
+    const LaneEndpoints& endpoints = known.lane.endpoints;
+    LaneEntry& entry = known.lane.entry;
     std::string ignored;
     known.obstacle.clear();
     entry.path = endpoints.remote ? find_path(endpoints.local, *endpoints.remote, entry.path, known.obstacle)
@@ -64,7 +64,7 @@ LanePath LanePaths::find_path(const IpAddress& local, const Endpoint& remote, co
     }
     // The route's own MTU is left to the probes, since forged ICMP can lower it.
     const std::size_t mtu =
-        std::min<std::size_t>(link->mtu, memory_.ports[port - ports.begin()].max_mtu.get());
+        std::min<std::size_t>(link->mtu, memory_.ports[port - ports.begin()].max_mtu.load());
     const std::size_t overhead = underlay_overhead(remote.address.is_v4());
     if (mtu < min_datagram + overhead) {
         obstacle =

@@ -9,24 +9,24 @@
 
 namespace xylem {
 
-// Completes the peers' entries with what the kernel knows of the way to each, and publishes them.
+// Completes the lanes' entries with what the kernel knows of the way to each, and publishes them.
 class LanePaths {
 public:
     LanePaths(const PlaneSetup& setup, const SharedMemory& memory, Workers& workers)
         : setup_(setup), memory_(memory), workers_(workers) {}
 
     // For an entry that is about to be published again. The kernel may have forgotten its neighbour.
-    void adopt(TreePort port, const LanePath& path) { peers_[port].peer.entry.path = path; }
-    void update(const PublishPeer& peer);
+    void adopt(LaneId id, const LanePath& path) { lanes_[id].lane.entry.path = path; }
+    void update(const PublishLane& lane);
     // Asks the kernel again about every lane.
     void refresh();
 
     // Why a lane that both ends want cannot be. Empty if it can.
-    [[nodiscard]] std::string obstacle(TreePort port) const;
+    [[nodiscard]] std::string obstacle(LaneId id) const;
 
 private:
     struct Known {
-        PublishPeer peer;
+        PublishLane lane;
         std::string obstacle;
     };
 
@@ -38,7 +38,7 @@ private:
     const SharedMemory& memory_;
     Workers& workers_;
     Netlink netlink_;
-    std::map<TreePort, Known> peers_;
+    std::map<LaneId, Known> lanes_;
 };
 
 }  // namespace xylem

@@ -8,7 +8,7 @@ namespace {
 
 // Without any change, so that a neighbour which did not answer is asked for again.
 constexpr Duration underlay_refresh_interval = 5s;
-constexpr Duration pulse_interval = 1s;
+constexpr Duration heartbeat_interval = 1s;
 
 std::string nodeinfo_of(const Config& config) {
     nlohmann::json info = nlohmann::json::parse(config.nodeinfo);
@@ -188,9 +188,9 @@ Instant Node::step() {
             router_.handle(event);
         }
     }
-    workers_.take_events([this](const RingMessage& event) { router_.handle_worker_event(event); });
+    workers_.take_events([this](const RingMessage<WorkerEvent>& event) { router_.handle(event); });
     act();
-    region_->handover.pulse.add();
+    region_->handover.heartbeat.advance();
     const Instant underlay_due = tend_underlay(now);
     workers_.flush();
     const Instant routes_due = site_routes_ ? site_routes_->flush(router_.peerings(), now) : never;
@@ -202,7 +202,7 @@ Instant Node::step() {
         wake_();
     }
     return std::min({router_.next_deadline(), underlay_due, routes_due, restart_.keep_checkpoint(now),
-                     now + pulse_interval, questions_.empty() ? never : questions_.front().deadline});
+                     now + heartbeat_interval, questions_.empty() ? never : questions_.front().deadline});
 }
 
 Instant Node::tend_underlay(Instant now) {
@@ -249,7 +249,7 @@ void Node::inquire(const PublicKey& key, Inquiry subject,
 }
 
 void Node::carry_out(const PublishPeer& action) {
-    lane_paths_.update(action);
+    workers_.tables().publish(action.port, action.entry);
     if (site_routes_) {
         site_routes_->note_peers_changed();
     }

@@ -82,6 +82,7 @@ private:
     void carry_out(const AcceptLink& action) { streams_.accept(action.link, action.port); }
     void carry_out(const CloseLink& action) { streams_.close(action.link, action.reason); }
     void carry_out(SendOnLink& action) { streams_.send(action.link, action.type, std::move(action.body)); }
+    void carry_out(const PublishLane& action) { lane_paths_.update(action); }
     void carry_out(const PublishPeer& action);
     void carry_out(const PublishFace& action) { workers_.tables().publish(action.face, action.entry); }
     void carry_out(FibUpdate& action) { site_routes_->add(std::move(action)); }

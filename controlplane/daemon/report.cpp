@@ -3,11 +3,11 @@
 namespace xylem {
 namespace {
 
-void add_lane_counters(const Node& node, PeerReport& report) {
+void add_lane_counters(const Node& node, LaneId lane, PeerReport& report) {
     double arrived = 0;
     double lost = 0;
     for (const WorkerArea& area : node.worker_areas()) {
-        const PeerCounters& counters = area.peer_counters[report.port];
+        const LaneStats& counters = area.lane_stats[lane];
         report.link.rx_bytes += counters.rx_bytes.get();
         report.link.tx_bytes += counters.tx_bytes.get();
         arrived += static_cast<double>(counters.rx_datagrams.get());
@@ -22,20 +22,20 @@ PeerReport report_link(const Node& node, LinkStatus link, const Peering& peering
                       router.tree().round_trip(peering.port), lane_state(node, peering)};
     report.rate = peering.rate;
     if (peering.links.empty() || peering.links.front().link == report.link.link) {
-        add_lane_counters(node, report);
+        add_lane_counters(node, peering.lane.id(), report);
     }
     if (report.lane != LaneState::none) {
         report.lane_endpoint = peering.lane.endpoints().remote;
     } else if (report.link.note.empty()) {
-        report.link.note = peering.lane.note() + node.lane_paths().obstacle(peering.port);
+        report.link.note = peering.lane.note() + node.lane_paths().obstacle(peering.lane.id());
     }
     if (report.lane == LaneState::up) {
-        const LaneStatus& status = node.memory().lanes[peering.port];
+        const LaneStatus& status = node.memory().lanes[peering.lane.id()];
         const StockPathChoice choice = router.peerings().stock_path();
-        report.rtt = Duration(status.rtt_ns.get());
-        report.lane_datagram = status.datagram_size.get();
+        report.rtt = status.rtt.load();
+        report.lane_datagram = status.datagram_size.load();
         report.stock_on_lane = peering.links.empty() || choice == StockPathChoice::lane ||
-                               (choice == StockPathChoice::automatic && status.lossy.get() == 0);
+                               (choice == StockPathChoice::automatic && status.is_lossy.load() == 0);
     }
     return report;
 }
@@ -56,10 +56,11 @@ std::string_view name_of(RemoteSession::Kind kind) noexcept {
 }
 
 LaneState lane_state(const Node& node, const Peering& peering) {
-    if (!peering.lane.endpoints().remote || !node.lane_paths().obstacle(peering.port).empty()) {
+    if (!peering.lane.endpoints().remote || !node.lane_paths().obstacle(peering.lane.id()).empty()) {
         return LaneState::none;
     }
-    return node.memory().lanes[peering.port].datagram_size.get() != 0 ? LaneState::up : LaneState::probing;
+    return node.memory().lanes[peering.lane.id()].datagram_size.load() != 0 ? LaneState::up
+                                                                            : LaneState::probing;
 }
 
 std::vector<PeerReport> report_peers(const Node& node) {
@@ -92,8 +93,8 @@ std::vector<PeerReport> report_peers(const Node& node) {
 SessionBytes session_bytes(const Node& node, const RemoteSession& session) {
     SessionBytes bytes;
     for (const WorkerArea& area : node.worker_areas()) {
-        bytes.rx += area.session_counters[session.slot()].rx_bytes.get();
-        bytes.tx += area.session_counters[session.slot()].tx_bytes.get();
+        bytes.rx += area.session_stats[session.slot()].rx_bytes.get();
+        bytes.tx += area.session_stats[session.slot()].tx_bytes.get();
     }
     return bytes;
 }

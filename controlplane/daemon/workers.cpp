@@ -13,8 +13,8 @@ Workers::Workers(const PlaneSetup& setup, SharedMemory& memory)
 
 // All for one session go to one worker, in order: the one that owns it if it is a stock session.
 void Workers::command(const CommandWorker& command) {
-    const RingLabel label{static_cast<std::uint16_t>(command.command), command.session, command.session_id};
-    commands_dropped_ += links_[command.session % links_.size()].commands.push(label, command.body) ? 0 : 1;
+    commands_dropped_ +=
+        links_[command.session % links_.size()].commands.push(command.command, command.payload) ? 0 : 1;
 }
 
 void Workers::flush() {
@@ -26,14 +26,14 @@ void Workers::flush() {
     tables_changed_ = false;
 }
 
-void Workers::take_events(const std::function<void(const RingMessage&)>& handle) {
+void Workers::take_events(const std::function<void(const RingMessage<WorkerEvent>&)>& handle) {
     constexpr int batch = 64;  // Some cost a handshake, and the tree must not wait for many of those.
     for (Link& link : links_) {
         link.events.refresh();
-        std::optional<RingMessage> event;
+        std::optional<RingMessage<WorkerEvent>> event;
         for (int taken = 0; taken < batch && (event = link.events.pop()); ++taken) {
             // A copy, so that nothing can change between being checked and being used.
-            handle({event->label, to_bytes(event->body)});
+            handle({event->header, to_bytes(event->payload)});
         }
         link.events.release();
     }

@@ -22,7 +22,7 @@ public:
     void flush();
 
     // A bounded batch from each worker.
-    void take_events(const std::function<void(const RingMessage&)>& handle);
+    void take_events(const std::function<void(const RingMessage<WorkerEvent>&)>& handle);
     void discard_events();
     // Arms the doorbell. False if events wait, and it will not ring for them.
     bool prepare_to_sleep();
@@ -32,8 +32,8 @@ public:
 
 private:
     struct Link {
-        RingWriter commands;
-        RingReader events;
+        RingWriter<WorkerCommand> commands;
+        RingReader<WorkerEvent> events;
         Doorbell bell;
     };
 

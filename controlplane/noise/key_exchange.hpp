@@ -18,7 +18,7 @@ public:
     static constexpr Duration old_keys_open_for = 10s;
     static constexpr Duration unconfirmed_keys_open_for = 30s;
 
-    // `entry` is the place of the peer or the session in shared memory.
+    // `entry` is the place of the lane or the session in shared memory.
     KeyExchange(RouterContext& context, Use use, std::size_t entry, const PublicKey& remote) noexcept
         : context_(context), use_(use), entry_(entry), remote_(remote) {}
 

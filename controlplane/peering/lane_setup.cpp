@@ -6,11 +6,11 @@
 
 namespace xylem {
 
-LaneSetup::LaneSetup(RouterContext& context, Outbox<PeeringOutput>& outbox, TreePort port,
-                     const PublicKey& peer)
+LaneSetup::LaneSetup(RouterContext& context, Outbox<PeeringOutput>& outbox, LaneId id, const PublicKey& peer)
     : context_(context),
       outbox_(outbox),
-      keys_(context, KeyExchange::Use::lane, port, peer),
+      id_(id),
+      keys_(context, KeyExchange::Use::lane, id, peer),
       terms_{context.random.number()} {}
 
 void LaneSetup::adopt(const LaneTerms& terms, const KeyRingEntry& keys) {

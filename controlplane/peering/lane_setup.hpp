@@ -7,14 +7,14 @@
 
 namespace xylem {
 
-// The control plane's part of one peering's lane: its keys, agreed over a sealed stream, and its address.
+// The control plane's part of one peering's lane: its keys, agreed over a sealed stream, and its endpoints.
 // Whether the lane works is for the workers to find out.
 class LaneSetup {
 public:
     static constexpr Duration handshake_patience = 5s;
     static constexpr Duration candidate_patience = 3s;
 
-    LaneSetup(RouterContext& context, Outbox<PeeringOutput>& outbox, TreePort port, const PublicKey& peer);
+    LaneSetup(RouterContext& context, Outbox<PeeringOutput>& outbox, LaneId id, const PublicKey& peer);
 
     void adopt(const LaneTerms& terms, const KeyRingEntry& keys);
 
@@ -35,6 +35,8 @@ public:
     void handle_timeout(const LinkUp* link);
     [[nodiscard]] Instant next_deadline() const noexcept;
 
+    // 0 for a peer that can have no lane.
+    [[nodiscard]] LaneId id() const noexcept { return id_; }
     [[nodiscard]] const KeyRingEntry& keys() const noexcept { return keys_.ring(); }
     [[nodiscard]] const LaneEndpoints& endpoints() const noexcept { return terms_.endpoints; }
     [[nodiscard]] const LaneTerms& terms() const noexcept { return terms_; }
@@ -52,6 +54,7 @@ private:
 
     RouterContext& context_;
     Outbox<PeeringOutput>& outbox_;
+    LaneId id_;
     KeyExchange keys_;
     LaneTerms terms_;
     std::optional<std::uint64_t> first_id_;

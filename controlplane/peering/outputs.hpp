@@ -28,10 +28,15 @@ struct LaneEndpoints {
     bool operator==(const LaneEndpoints&) const = default;
 };
 
+struct PublishLane {
+    LaneId id = 0;
+    LaneEntry entry;  // Without its paths.
+    LaneEndpoints endpoints;
+};
+
 struct PublishPeer {
     TreePort port = 0;
-    PeerEntry entry;  // Without its paths.
-    LaneEndpoints endpoints;
+    PeerEntry entry;
 };
 
 // How the tree should weigh a peer.
@@ -63,7 +68,7 @@ struct PeeringTouched {
     PublicKey key{};
 };
 
-using PeeringOutput = std::variant<AcceptLink, CloseLink, SendOnLink, PublishPeer, PeerUp, PeerChanged,
-                                   PeerDown, PeeringTouched, Notice>;
+using PeeringOutput = std::variant<AcceptLink, CloseLink, SendOnLink, PublishLane, PublishPeer, PeerUp,
+                                   PeerChanged, PeerDown, PeeringTouched, Notice>;
 
 }  // namespace xylem

@@ -9,7 +9,22 @@ const LinkUp* link_for_lane(const Peering& peering) {
     return link != peering.links.end() ? &*link : nullptr;
 }
 
+// From 1.
+template <typename Number, typename Value>
+Number lowest_unused(const std::map<Number, Value>& used) {
+    Number number = 1;
+    for (auto next = used.begin(); next != used.end() && next->first == number; ++next) {
+        ++number;
+    }
+    return number;
+}
+
 }  // namespace
+
+Peering* Peerings::user_of(LaneId lane) {
+    const auto port = by_lane_.find(lane);
+    return port != by_lane_.end() ? find(port->second) : nullptr;
+}
 
 Peering* Peerings::find(TreePort port) {
     const auto found = peerings_.find(port);
@@ -56,21 +71,22 @@ Peering* Peerings::admit(const LinkUp& link) {
 }
 
 Peering* Peerings::add(const LinkUp& link) {
-    TreePort port = 1;
-    for (auto used = peerings_.begin(); used != peerings_.end() && used->first == port; ++used) {
-        ++port;
-    }
-    if (port == max_peers) {
+    const TreePort port = lowest_unused(peerings_);
+    const LaneId lane = link.sealed ? lowest_unused(by_lane_) : 0;
+    if (port == max_peers || lane == max_lanes) {
         close(link.link, "this router has as many peers as it can hold");
         return nullptr;
     }
     by_key_[link.key] = port;
+    if (lane != 0) {
+        by_lane_[lane] = port;
+    }
     return &peerings_
                 .emplace(port, Peering{.port = port,
                                        .id = ++context_.last_serial,
                                        .key = link.key,
                                        .sealed = link.sealed,
-                                       .lane = LaneSetup(context_, outbox_, port, link.key)})
+                                       .lane = LaneSetup(context_, outbox_, lane, link.key)})
                 .first->second;
 }
 
@@ -85,11 +101,12 @@ std::vector<PeeringCheckpoint> Peerings::checkpoint() const {
     return kept;
 }
 
-void Peerings::adopt(const PeeringCheckpoint& kept, const PeerEntry& entry) {
+void Peerings::adopt(const PeeringCheckpoint& kept, const PeerEntry& entry, const LaneEntry& lane) {
     if (entry.id != kept.id || entry.key == context_.identity.key() || peerings_.contains(kept.port) ||
-        !by_key_.emplace(entry.key, kept.port).second) {
+        by_lane_.contains(entry.lane.id) || !by_key_.emplace(entry.key, kept.port).second) {
         return;
     }
+    by_lane_[entry.lane.id] = kept.port;
     Peering& peering =
         peerings_
             .emplace(kept.port, Peering{.port = kept.port,
@@ -99,11 +116,11 @@ void Peerings::adopt(const PeeringCheckpoint& kept, const PeerEntry& entry) {
                                         .uri = kept.uri,
                                         .fixed_cost = kept.fixed_cost,
                                         .rate = kept.rate,
-                                        .lane = LaneSetup(context_, outbox_, kept.port, entry.key),
+                                        .lane = LaneSetup(context_, outbox_, entry.lane.id, entry.key),
                                         .lane_up = true,
                                         .held_until = context_.now + hold_time})
             .first->second;
-    peering.lane.adopt(kept.lane, entry.keys);
+    peering.lane.adopt(kept.lane, lane.keys);
     report_up(peering);
     publish(peering);
 }
@@ -134,6 +151,9 @@ void Peerings::remove(Peering& peering) {
     const TreePort port = peering.port;
     report_down(port);
     outbox_.push(PublishPeer{port});
+    if (by_lane_.erase(peering.lane.id()) != 0) {
+        outbox_.push(PublishLane{peering.lane.id()});
+    }
     deadlines_.set(port, never);
     outbox_.push(PeeringTouched{peering.key});
     by_key_.erase(peering.key);
@@ -243,36 +263,38 @@ void Peerings::handle_lane_frame(LinkId link, ByteView body) {
     publish(peering);
 }
 
-void Peerings::handle_lane_event(WorkerEvent event, const RingMessage& message) {
-    Peering* peering = find(message.label.subject);
+// A lane that falls silent may mean only that UDP is blocked, so the stream is asked.
+void Peerings::handle(const event::LaneChanged& changed) {
+    Peering* peering = user_of(changed.lane);
     if (peering == nullptr) {
         return;
     }
-    if (event == WorkerEvent::lane_changed) {
-        handle_lane_change(*peering, message.label.detail != 0,
-                           plain_from<Duration>(message.body).value_or(0s));
-    } else if (const auto endpoint = plain_from<Endpoint>(message.body)) {
-        event == WorkerEvent::lane_seen_at ? peering->lane.handle_seen_at(*endpoint)
-                                           : peering->lane.handle_candidate_answered(*endpoint);
+    peering->lane_up = changed.is_up != 0;
+    note(*peering, peering->lane_up ? "is up" : "is down");
+    if (peering->lane_up) {
+        set_presence(*peering, Presence::up);
+    } else if (peering->links.empty()) {
+        return remove(*peering);
+    } else {
+        peering->lane.test(peering->links.front());
+        const Duration round_trip = std::clamp<Duration>(changed.rtt, 0s, 10s);
+        peering->answer_due = context_.now + std::max(least_answer_time, 3 * round_trip) + 3 * peering->lag;
+    }
+    publish(*peering);
+}
+
+void Peerings::handle(const event::LaneSeenAt& seen) {
+    if (Peering* peering = user_of(seen.lane)) {
+        peering->lane.handle_seen_at(seen.source);
         publish(*peering);
     }
 }
 
-// A lane that falls silent may mean only that UDP is blocked, so the stream is asked.
-void Peerings::handle_lane_change(Peering& peering, bool is_up, Duration round_trip) {
-    peering.lane_up = is_up;
-    note(peering, is_up ? "is up" : "is down");
-    if (is_up) {
-        set_presence(peering, Presence::up);
-    } else if (peering.links.empty()) {
-        return remove(peering);
-    } else {
-        peering.lane.test(peering.links.front());
-        peering.answer_due = context_.now +
-                             std::max(least_answer_time, 3 * std::min<Duration>(round_trip, 10s)) +
-                             3 * peering.lag;
+void Peerings::handle(const event::CandidateAnswered& answered) {
+    if (Peering* peering = user_of(answered.lane)) {
+        peering->lane.handle_candidate_answered(answered.candidate);
+        publish(*peering);
     }
-    publish(peering);
 }
 
 void Peerings::handle_timeout() {
@@ -336,13 +358,16 @@ void Peerings::publish(const Peering& peering) {
                     .stock_path = stock_path_,
                     .rate = peering.rate.value_or(0),
                     .lag_ms = static_cast<std::uint32_t>(
-                        std::chrono::ceil<std::chrono::milliseconds>(peering.lag).count()),
-                    .keys = peering.lane.keys()};
+                        std::chrono::ceil<std::chrono::milliseconds>(peering.lag).count())};
+    if (const LaneSetup& lane = peering.lane; lane.id() != 0) {
+        entry.lane = {lane.id(), peering.id};
+        outbox_.push(PublishLane{lane.id(), {.serial = peering.id, .keys = lane.keys()}, lane.endpoints()});
+    }
     if (!peering.links.empty()) {
         entry.link = peering.links.front().link;
         entry.link_worker = peering.links.front().worker;
     }
-    outbox_.push(PublishPeer{peering.port, entry, peering.lane.endpoints()});
+    outbox_.push(PublishPeer{peering.port, entry});
     deadlines_.set(peering.port,
                    std::min({peering.held_until, peering.answer_due, peering.lane.next_deadline()}));
 }

@@ -29,7 +29,7 @@ struct Peering {
     [[nodiscard]] PeerTerms terms() const noexcept { return {fixed_cost, lag, presence}; }
 };
 
-// Gathers links into peerings, and gives each its tree port and its entry in shared memory.
+// Gathers links into peerings, and gives each its tree port, its lane, and their entries in shared memory.
 class Peerings {
 public:
     static constexpr Duration hold_time = 30s;
@@ -41,7 +41,7 @@ public:
 
     [[nodiscard]] std::vector<PeeringCheckpoint> checkpoint() const;
     // It is held, as if its streams had just ended.
-    void adopt(const PeeringCheckpoint& kept, const PeerEntry& entry);
+    void adopt(const PeeringCheckpoint& kept, const PeerEntry& entry, const LaneEntry& lane);
 
     void handle_link_up(const LinkUp& link);
     void handle_link_down(LinkId link, bool may_hold = true);
@@ -49,7 +49,9 @@ public:
     void end_held(const std::function<bool(const Peering&)>& is_unwanted);
     void handle_link_terms(const LinkTerms& terms);
     void handle_lane_frame(LinkId link, ByteView body);
-    void handle_lane_event(WorkerEvent event, const RingMessage& message);
+    void handle(const event::LaneChanged& changed);
+    void handle(const event::LaneSeenAt& seen);
+    void handle(const event::CandidateAnswered& answered);
     void handle_timeout();
     std::optional<PeeringOutput> poll();
     [[nodiscard]] Instant next_deadline() const noexcept { return deadlines_.next(); }
@@ -65,9 +67,11 @@ public:
     [[nodiscard]] const std::map<TreePort, Peering>& all() const noexcept { return peerings_; }
     [[nodiscard]] const Peering* of_key(const PublicKey& key) const;
     [[nodiscard]] const Peering* of_link(LinkId link) const;
+    [[nodiscard]] bool has_lane(LaneId lane) const { return by_lane_.contains(lane); }
 
 private:
     Peering* find(TreePort port);
+    Peering* user_of(LaneId lane);
     Peering* admit(const LinkUp& link);
     Peering* add(const LinkUp& link);
     void report_up(const Peering& peering);
@@ -75,7 +79,6 @@ private:
     void remove(Peering& peering);
     void close(LinkId link, const char* reason);
     void set_presence(Peering& peering, Presence presence, Instant answer_due = never);
-    void handle_lane_change(Peering& peering, bool is_up, Duration round_trip);
     void rank_links(Peering& peering);
     void publish(const Peering& peering);
     void note(const Peering& peering, std::string_view what);
@@ -84,6 +87,7 @@ private:
     std::map<TreePort, Peering> peerings_;
     std::map<PublicKey, TreePort> by_key_;
     std::map<LinkId, TreePort> by_link_;
+    std::map<LaneId, TreePort> by_lane_;
     Deadlines<TreePort> deadlines_;
     Outbox<PeeringOutput> outbox_;
     std::multiset<TreePort> vacated_;  // One for each PeerDown in the outbox.

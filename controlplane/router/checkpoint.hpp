@@ -19,7 +19,8 @@ Checkpoint decode_checkpoint(ByteView bytes);
 struct RecoveredState {
     Checkpoint checkpoint;
     std::uint64_t last_serial = 0;
-    std::map<TreePort, PeerEntry> peers;  // Whose lanes are up.
+    std::map<TreePort, PeerEntry> peers;
+    std::map<LaneId, LaneEntry> lanes;  // Those that are up.
     std::map<SessionSlot, SessionEntry> sessions;
 };
 

@@ -94,7 +94,7 @@ void Router::route(const SendFrame& frame) {
 }
 
 void Router::route(SendTraffic traffic) {
-    route(CommandWorker{WorkerCommand::send_frame, 0, 0, std::move(traffic.frame)});
+    route(CommandWorker{command::RouteFrame{}, 0, std::move(traffic.frame)});
 }
 
 void Router::route(const TreeChanged& change) {

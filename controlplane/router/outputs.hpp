@@ -25,13 +25,14 @@ struct LookupEnded {
     std::uint32_t steps = 0;
 };
 
-using RouterOutput =
-    std::variant<AcceptLink, CloseLink, SendOnLink, PublishPeer, PublishSession, PublishForwarding,
-                 PublishFace, FibUpdate, CommandWorker, LookupEnded, InquiryAnswered, Notice>;
+using RouterOutput = std::variant<AcceptLink, CloseLink, SendOnLink, PublishLane, PublishPeer, PublishSession,
+                                  PublishForwarding, PublishFace, FibUpdate, CommandWorker, LookupEnded,
+                                  InquiryAnswered, Notice>;
 
 template <typename Output>
 inline constexpr bool is_table_update =
-    std::is_same_v<Output, PublishPeer> || std::is_same_v<Output, PublishSession> ||
-    std::is_same_v<Output, PublishFace> || std::is_same_v<Output, PublishForwarding>;
+    std::is_same_v<Output, PublishLane> || std::is_same_v<Output, PublishPeer> ||
+    std::is_same_v<Output, PublishSession> || std::is_same_v<Output, PublishFace> ||
+    std::is_same_v<Output, PublishForwarding>;
 
 }  // namespace xylem

@@ -1,7 +1,5 @@
 #include "controlplane/router/router.hpp"
 
-#include <fmt/format.h>
-
 namespace xylem {
 namespace {
 
@@ -44,8 +42,10 @@ Checkpoint Router::checkpoint() {
 void Router::adopt(const RecoveredState& recovered) {
     context_.last_serial = recovered.last_serial;
     for (const PeeringCheckpoint& kept : recovered.checkpoint.peerings) {
-        if (const auto entry = recovered.peers.find(kept.port); entry != recovered.peers.end()) {
-            peerings_.adopt(kept, entry->second);
+        const auto peer = recovered.peers.find(kept.port);
+        const auto lane = recovered.lanes.find(peer != recovered.peers.end() ? peer->second.lane.id : 0);
+        if (lane != recovered.lanes.end() && lane->second.serial == kept.id) {
+            peerings_.adopt(kept, peer->second, lane->second);
         }
     }
     update_ports();
@@ -80,65 +80,6 @@ void Router::handle_frame(const LinkFrame& frame) {
         !handled) {
         outbox_.push(CloseLink{frame.link, std::string(describe(handled.error()))});
         peerings_.handle_link_down(frame.link);
-    }
-}
-
-void Router::handle_worker_event(const RingMessage& message) {
-    switch (const auto event = static_cast<WorkerEvent>(message.label.kind)) {
-        case WorkerEvent::lane_changed:
-        case WorkerEvent::lane_seen_at:
-        case WorkerEvent::candidate_answered:
-            return peerings_.handle_lane_event(event, message);
-        case WorkerEvent::dead_end:
-            if (Traffic traffic; parse_traffic(message.body, traffic)) {
-                routing_.handle_dead_end(traffic);
-            }
-            return;
-        case WorkerEvent::session_message:
-            if (const RemoteSession* session = sessions_.named_by(message)) {
-                handle_message(session->key(), message.body);
-            }
-            return;
-        case WorkerEvent::message_for_face:
-        case WorkerEvent::segment_loop:
-            if (group_) {
-                handle_group_event(event, message);
-            }
-            return;
-        case WorkerEvent::frame_for_control:
-            if (Traffic traffic; parse_traffic(message.body, traffic) && is_dht_message(traffic.payload)) {
-                return routing_.handle_dht_message(traffic);
-            }
-            [[fallthrough]];
-        default:
-            return sessions_.handle_event(event, message);
-    }
-}
-
-void Router::handle_message(const PublicKey& from, ByteView message) {
-    if (message.empty() || message[0] != static_cast<std::uint8_t>(Content::group)) {
-        inquiries_.handle_message(from, message);
-    } else if (group_) {
-        group_->handle_message(from, message);
-    } else {
-        ++context_.counters.no_group;
-    }
-}
-
-void Router::handle_group_event(WorkerEvent event, const RingMessage& message) {
-    const std::vector<SegmentConfig>& segments = group_->settings().segments;
-    if (event == WorkerEvent::message_for_face) {
-        if (const auto* face = group_->faces().find(message.label.subject, message.label.detail)) {
-            sessions_.send_message(face->entry.key, to_bytes(message.body));
-        } else {
-            ++context_.counters.unreachable;
-        }
-    } else if (message.label.subject < segments.size()) {
-        outbox_.push(
-            Notice{LogLevel::warning,
-                   fmt::format("the segment {} has a bridging loop: frames from {:02x} come in at several "
-                               "members, and are dropped; take away a link between their sites",
-                               segments[message.label.subject].name, fmt::join(message.body, ":"))});
     }
 }
 

@@ -39,7 +39,7 @@ public:
     void adopt(const RecoveredState& recovered);
 
     void handle(const StreamEvent& event);
-    void handle_worker_event(const RingMessage& message);
+    void handle(const RingMessage<WorkerEvent>& message);
 
     // For the operator: it asks the DHT first, and ends in a LookupEnded.
     void look_up(const PublicKey& target);
@@ -73,8 +73,15 @@ public:
 
 private:
     void handle_frame(const LinkFrame& frame);
-    void handle_message(const PublicKey& from, ByteView message);
-    void handle_group_event(WorkerEvent event, const RingMessage& message);
+
+    // In worker_events.cpp. The last is for those that a core takes as they are.
+    void take(const event::PacketWithoutSession& header, ByteView packet);
+    void take(const event::UnopenedFrame& header, ByteView frame);
+    void take(const event::DeadEnd& header, ByteView frame);
+    void take(const event::SessionMessage& header, ByteView message);
+    void take(const event::MessageForFace& header, ByteView message);
+    void take(const event::SegmentLoop& loop, ByteView payload);
+    void take(const auto& header, ByteView payload);
 
     // In dispatch.cpp.
     void update_ports();

@@ -14,10 +14,9 @@ struct PublishSession {
 };
 
 struct CommandWorker {
-    WorkerCommand command{};
-    SessionSlot session = 0;  // It also picks the worker.
-    std::uint32_t session_id = 0;
-    Bytes body;
+    WorkerCommand command;
+    SessionSlot session = 0;  // It picks the worker.
+    Bytes payload;
 };
 
 struct FindRoute {

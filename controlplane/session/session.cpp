@@ -19,7 +19,7 @@ SessionCommons::SessionCommons(RouterContext& router_context, const Tree& own_tr
 
 void SessionCommons::send_frame(SessionSlot slot, const PublicKey& to, PathView route, ByteView payload) {
     outbox.push(CommandWorker{
-        WorkerCommand::send_frame, slot, 0,
+        command::RouteFrame{}, slot,
         encode_traffic({route, tree.coords(), &context.identity.key(), &to, fresh_watermark, payload})});
 }
 
@@ -84,8 +84,7 @@ void RemoteSession::send(Bytes message) {
         if (native_.can_seal() && !native_.handshake_hash()) {  // A group's proof needs one of this life.
             start_attempt();
         }
-        commons_.outbox.push(
-            CommandWorker{WorkerCommand::send_message, slot_, short_id(), std::move(message)});
+        commons_.outbox.push(CommandWorker{command::SealMessage{ref()}, slot_, std::move(message)});
         return;
     }
     held_.add(std::move(message));
@@ -275,7 +274,7 @@ void RemoteSession::handle_unopened_stock_data(const StockData& data, ByteView f
     const bool has_key =
         stock_.ready() && stock_.can_open(data.header.sender_number, data.header.receiver_number);
     if (has_key) {
-        commons_.outbox.push(CommandWorker{WorkerCommand::retry_frame, slot_, 0, to_bytes(frame)});
+        commons_.outbox.push(CommandWorker{command::RetryFrame{}, slot_, to_bytes(frame)});
     } else {
         ++context_.counters.stock_unknown_key;
     }

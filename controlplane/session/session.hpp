@@ -70,7 +70,7 @@ public:
     [[nodiscard]] bool is_ready() const noexcept { return route_ && !dormant_ && kind() != Kind::pending; }
     [[nodiscard]] const KeyExchange& native() const noexcept { return native_; }
     [[nodiscard]] SessionSlot slot() const noexcept { return slot_; }
-    [[nodiscard]] std::uint32_t short_id() const noexcept { return static_cast<std::uint32_t>(id_); }
+    [[nodiscard]] SessionRef ref() const noexcept { return {slot_, static_cast<std::uint32_t>(id_)}; }
     [[nodiscard]] const PublicKey& key() const noexcept { return key_; }
     [[nodiscard]] const std::optional<Path>& route() const noexcept { return route_; }
     [[nodiscard]] std::uint64_t route_seq() const noexcept { return route_seq_; }

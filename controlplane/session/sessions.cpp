@@ -40,10 +40,13 @@ RemoteSession* Sessions::find(const Ipv6Address& address) {
     return before != nullptr && KeyAddresses(before->key()).contains(address) ? before : nullptr;
 }
 
-RemoteSession* Sessions::named_by(const RingMessage& message) const noexcept {
-    RemoteSession* session =
-        message.label.subject < by_slot_.size() ? by_slot_[message.label.subject] : nullptr;
-    return session != nullptr && session->short_id() == message.label.detail ? session : nullptr;
+RemoteSession* Sessions::in_slot(SessionSlot slot) const noexcept {
+    return slot < by_slot_.size() ? by_slot_[slot] : nullptr;
+}
+
+RemoteSession* Sessions::named_by(SessionRef ref) const noexcept {
+    RemoteSession* session = in_slot(ref.slot);
+    return session != nullptr && session->ref().id == ref.id ? session : nullptr;
 }
 
 std::optional<NoiseHash> Sessions::current(const PublicKey& key) const {
@@ -179,30 +182,34 @@ void Sessions::handle_timeout() {
     }
 }
 
-void Sessions::handle_event(WorkerEvent event, const RingMessage& message) {
-    const ByteView body = message.body;
-    RemoteSession* in_slot =
-        message.label.subject < by_slot_.size() ? by_slot_[message.label.subject] : nullptr;
-    Traffic traffic;
-    if (event == WorkerEvent::packet_without_session && is_ipv6(body)) {
-        send_packet(body);
-    } else if (event == WorkerEvent::frame_for_control) {
-        handle_frame(body, message.label.detail != 0 ? reserved_handshakes_ : handshakes_);
-    } else if (event == WorkerEvent::unknown_native_key && parse_traffic(body, traffic) && allow(repairs_)) {
+void Sessions::handle(const event::UnknownNativeKey& /*header*/, ByteView frame) {
+    if (Traffic traffic; parse_traffic(frame, traffic) && allow(repairs_)) {
         with(find_or_add(*traffic.source), [](RemoteSession& session) { session.handle_unknown_key(); });
-    } else if (event == WorkerEvent::key_confirmed && body.size() <= max_path_size) {
-        with(in_slot, [&](RemoteSession& session) { session.handle_confirmed(message.label.detail, body); });
-    } else if (event == WorkerEvent::session_active) {
-        with(in_slot, [](RemoteSession& session) { session.handle_activity(); });
-    } else if (event == WorkerEvent::session_moved) {
-        with(in_slot, [](RemoteSession& session) { session.doubt_route(); });
-    } else if (const auto ratchet = plain_from<StockRatchet>(body);
-               ratchet && event == WorkerEvent::stock_ratchet) {
-        with(named_by(message), [&](RemoteSession& session) { session.handle_ratchet(*ratchet); });
     }
 }
 
-void Sessions::handle_frame(ByteView frame, RateLimit& handshakes) {
+void Sessions::handle(const event::KeyConfirmed& confirmed, ByteView coords) {
+    if (coords.size() <= max_path_size) {
+        with(in_slot(confirmed.session),
+             [&](RemoteSession& session) { session.handle_confirmed(confirmed.key_index, coords); });
+    }
+}
+
+void Sessions::handle(const event::SessionActive& active) {
+    with(in_slot(active.session), [](RemoteSession& session) { session.handle_activity(); });
+}
+
+void Sessions::handle(const event::SessionMoved& moved) {
+    with(in_slot(moved.session), [](RemoteSession& session) { session.doubt_route(); });
+}
+
+void Sessions::handle(const event::StockRatcheted& ratcheted) {
+    with(named_by(ratcheted.session),
+         [&](RemoteSession& session) { session.handle_ratchet(ratcheted.ratchet); });
+}
+
+void Sessions::handle(const event::UnopenedFrame& header, ByteView frame) {
+    RateLimit& handshakes = header.is_within_own_limit != 0 ? reserved_handshakes_ : handshakes_;
     Traffic traffic;
     StockData data;
     if (!parse_traffic(frame, traffic) || traffic.source_coords.size() > max_path_size) {

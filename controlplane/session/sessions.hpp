@@ -26,8 +26,12 @@ public:
     void send_message(const PublicKey& key, Bytes message);
     void rekey();
 
-    // Any event that names a session or carries a frame for us.
-    void handle_event(WorkerEvent event, const RingMessage& message);
+    void handle(const event::UnopenedFrame& header, ByteView frame);
+    void handle(const event::UnknownNativeKey& header, ByteView frame);
+    void handle(const event::KeyConfirmed& confirmed, ByteView coords);
+    void handle(const event::SessionActive& active);
+    void handle(const event::SessionMoved& moved);
+    void handle(const event::StockRatcheted& ratcheted);
     void handle(const Found& found);
     void handle(const NotFound& not_found);
     void handle(const Broken& broken);
@@ -39,7 +43,7 @@ public:
 
     [[nodiscard]] const std::map<PublicKey, RemoteSession>& all() const noexcept { return sessions_; }
     // Null if the slot has changed hands since the worker wrote the message.
-    [[nodiscard]] RemoteSession* named_by(const RingMessage& message) const noexcept;
+    [[nodiscard]] RemoteSession* named_by(SessionRef ref) const noexcept;
 
     [[nodiscard]] std::optional<NoiseHash> current(const PublicKey& key) const override;
     [[nodiscard]] bool knows(const PublicKey& key, const NoiseHash& hash) const override;
@@ -47,11 +51,11 @@ public:
 private:
     template <typename Work>
     void with(RemoteSession* session, Work work);
+    [[nodiscard]] RemoteSession* in_slot(SessionSlot slot) const noexcept;
     RemoteSession* find(const PublicKey& key);
     RemoteSession* find(const Ipv6Address& address);
     RemoteSession* find_or_add(const PublicKey& key);
     void remove(RemoteSession& session);
-    void handle_frame(ByteView frame, RateLimit& handshakes);
     void handle_native(const Traffic& traffic, RateLimit& handshakes);
     bool allow(RateLimit& limit);
 
@@ -65,8 +69,7 @@ private:
 
     // Each handshake costs about half a millisecond, and a repair sends to a key that anyone can name.
     RateLimit handshakes_{2ms, 256};
-    RateLimit reserved_handshakes_{2ms,
-                                   256};  // From senders that the workers found within their own allowance.
+    RateLimit reserved_handshakes_{2ms, 256};  // From senders within their own limit.
     RateLimit repairs_{20ms, 256};
     RateLimit version_notices_{1min, 3};
 };

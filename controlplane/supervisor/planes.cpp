@@ -99,7 +99,7 @@ void Planes::watch() {
 }
 
 void Planes::check_heartbeats() {
-    if (control_heartbeat_.has_stopped(region_->handover.pulse.get())) {
+    if (control_heartbeat_.has_stopped(region_->handover.heartbeat.load())) {
         control_->kill_as_hung(hang_limit * 1s);
     }
     for (std::size_t worker = 0; worker < workers_; ++worker) {

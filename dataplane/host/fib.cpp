@@ -11,7 +11,6 @@
 
 #include <bit>
 
-#include "common/shm/messages.hpp"
 #include "drivers/port/budget.hpp"
 
 namespace xylem {
@@ -190,16 +189,16 @@ void Fib::clear() {
     }
 }
 
-void Fib::take_changes(GroupArea& area, RingReader& ring) {
+void Fib::take_changes(GroupArea& area, RingReader<FibCommand>& ring) {
     for (ring.refresh(); const auto message = ring.pop(); ring.release()) {
-        if (message->body.empty()) {
+        if (std::holds_alternative<FibFlush>(message->header)) {
             clear();
-            area.fib_changes_done.set(0);
+            area.fib_changes_done.store(0);
         }
-        for (ByteView rest = message->body; rest.size() >= sizeof(FibChange);
+        for (ByteView rest = message->payload; rest.size() >= sizeof(FibChange);
              rest = rest.subspan(sizeof(FibChange))) {
-            area.fib_failures.add(apply(*plain_from<FibChange>(rest.first(sizeof(FibChange)))) ? 0 : 1);
-            area.fib_changes_done.add();
+            area.fib_failures.add(apply(load_plain<FibChange>(rest.data())) ? 0 : 1);
+            area.fib_changes_done.advance();
         }
     }
 }

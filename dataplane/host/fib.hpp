@@ -24,7 +24,7 @@ public:
     void clear();
 
     // Applies what the control plane has sent.
-    void take_changes(GroupArea& area, RingReader& ring);
+    void take_changes(GroupArea& area, RingReader<FibCommand>& ring);
     // The same, for as long as the process lasts.
     [[noreturn]] void follow(GroupArea& area, int bell_fd);
 

@@ -1,71 +1,62 @@
-#include <rte_ethdev.h>
+#include "dataplane/host/host_tx.hpp"
+
+#include <net/ethernet.h>
 
 #include "dataplane/packet/ip.hpp"
 #include "dataplane/packet/offload.hpp"
-#include "dataplane/worker/stages.hpp"
 
 namespace xylem {
 namespace {
 
 constexpr MacAddress memif_address{0x02, 'x', 'y', 'l', 'e', 'm'};
 
-// Only what came in one turn is joined, so nothing waits for more.
-void send_to_tun(WorkerContext& worker) noexcept {
-    write_coalesced(worker.host_fd, worker.to_host, [&](GroPacket& run, bool written) {
-        while (Packet* packet = run.packets.pop()) {
-            written ? worker.pool.release(packet) : worker.drop(packet, DropReason::host_refused);
+}  // namespace
+
+bool HostTx::run() noexcept {
+    if (to_host.empty()) {
+        return false;
+    }
+    if (host.is_memif && !host.memif) {
+        while (Packet* packet = to_host.pop()) {
+            handoffs.send(primary_worker, handoff::HostPacket{}, packet);
         }
-        worker.stats.out[Edge::host] += written ? run.count : 0;
-        worker.counters.host_tx_packets.add(written ? run.count : 0);
-        worker.counters.host_coalesced.add(written && run.count > 1 ? run.count : 0);
+        return true;
+    }
+    if (capture.wants(host_capture_point)) [[unlikely]] {
+        for (const Packet* packet = to_host.front(); packet != nullptr; packet = packet->next) {
+            capture.record(host_capture_point, Direction::in, packet->bytes());
+        }
+    }
+    if (host.memif) {
+        send_to_memif();
+    } else {
+        send_to_tun();
+    }
+    return true;
+}
+
+// Only what came in one turn is coalesced, so nothing waits for more.
+void HostTx::send_to_tun() noexcept {
+    write_coalesced(host.tun, to_host, pool, [this](std::size_t count, bool written) {
+        (written ? stats.out[Edge::host] : stats.drops[DropReason::host_refused]).add(count);
+        stats.host_coalesced.add(written && count > 1 ? count : 0);
     });
 }
 
-void send_to_memif(WorkerContext& worker, const HostMemif& memif) noexcept {
-    while (!worker.to_host.empty()) {
-        std::array<rte_mbuf*, burst_size> mbufs;
-        std::uint16_t count = 0;
-        while (count < mbufs.size() && !worker.to_host.empty()) {
-            Packet* packet = worker.to_host.pop();
-            rte_mbuf* mbuf = rte_pktmbuf_alloc(memif.queue.pool);
-            if (mbuf == nullptr) {
-                worker.drop(packet, DropReason::no_buffer);
-                continue;
-            }
-            // The setup's max_packet lets in nothing that a buffer cannot hold.
-            auto* frame = reinterpret_cast<std::uint8_t*>(
-                rte_pktmbuf_append(mbuf, static_cast<std::uint16_t>(RTE_ETHER_HDR_LEN + packet->size)));
-            store_be<std::uint16_t>(put_bytes(put_bytes(frame, memif.client), memif_address),
-                                    is_ipv4(packet->bytes()) ? RTE_ETHER_TYPE_IPV4 : RTE_ETHER_TYPE_IPV6);
-            put_bytes(frame + RTE_ETHER_HDR_LEN, packet->bytes());
-            worker.pool.release(packet);
-            mbufs[count++] = mbuf;
+void HostTx::send_to_memif() noexcept {
+    while (Packet* packet = to_host.pop()) {
+        // max_packet lets in nothing that a buffer cannot hold.
+        std::uint8_t* frame = host.memif->append(ethernet_header_size + packet->size);
+        if (frame == nullptr) {
+            pool.drop(packet, DropReason::no_buffer);
+            continue;
         }
-        const std::uint16_t sent = rte_eth_tx_burst(memif.queue.device, 0, mbufs.data(), count);
-        worker.stats.out[Edge::host] += sent;
-        worker.counters.host_tx_packets.add(sent);
-        for (rte_mbuf* refused : std::span(mbufs).first(count).subspan(sent)) {
-            worker.counters.count_drop(DropReason::host_refused);
-            rte_pktmbuf_free(refused);
-        }
+        store_be<std::uint16_t>(put_bytes(put_bytes(frame, host.memif_client), memif_address),
+                                is_ipv4(packet->bytes()) ? ETHERTYPE_IP : ETHERTYPE_IPV6);
+        put_bytes(frame + ethernet_header_size, packet->bytes());
+        pool.release(packet);
     }
-}
-
-}  // namespace
-
-void send_to_host(WorkerContext& worker) noexcept {
-    if (!worker.memif && worker.setup.host_memif[0] != 0) {
-        while (Packet* packet = worker.to_host.pop()) {
-            worker.hand_off(0, Handoff::host_packet, 0, 0, packet);
-        }
-        return;
-    }
-    if (worker.capture.wants(host_capture_point)) [[unlikely]] {
-        for (const Packet* packet = worker.to_host.front(); packet != nullptr; packet = packet->next) {
-            worker.capture.record(host_capture_point, Direction::in, packet->bytes());
-        }
-    }
-    worker.memif ? send_to_memif(worker, *worker.memif) : send_to_tun(worker);
+    host.memif->flush();
 }
 
 }  // namespace xylem

@@ -6,6 +6,7 @@
 #include "common/time.hpp"
 #include "common/wire/lane.hpp"
 #include "dataplane/keys/replay_window.hpp"
+#include "dataplane/keys/window_owners.hpp"
 
 namespace xylem {
 
@@ -24,6 +25,17 @@ struct LiveKey {
         return channel + 1U < windows.size() ? std::optional<std::size_t>(channel + 1U) : std::nullopt;
     }
 
+    // The one worker that may use that window. Empty if the others know a newer key.
+    [[nodiscard]] std::optional<std::size_t> owner_of(std::size_t window, WindowOwners& owners,
+                                                      std::size_t asker) noexcept {
+        if ((own_windows >> window & 1) != 0) [[likely]] {
+            return asker;
+        }
+        const auto owner = owners.claim(KeyIndex::slot(local_index), serial, window, asker);
+        own_windows |= owner == asker ? 1U << window : 0;
+        return owner;
+    }
+
     std::uint64_t serial;
     std::uint32_t local_index;
     std::uint32_t remote_index;
@@ -31,6 +43,7 @@ struct LiveKey {
     std::uint64_t sealed = 0;  // The next counter on this worker's channel.
     std::uint64_t probes_sealed = 0;
     bool confirmed = false;
+    std::uint32_t own_windows = 0;  // A bit for each that this worker has claimed.
     std::vector<ReplayWindow> windows;
     Aead opener;
     Aead sealer;
@@ -46,11 +59,12 @@ public:
         return key != nullptr && key->local_index == index && now < key->retires ? key : nullptr;
     }
 
-    // These two are unchecked, and only for prefetching.
+    // Unchecked, and only for prefetching.
     [[nodiscard]] const LiveKey* in_slot_of(std::uint32_t index) const noexcept {
         return slots_[KeyIndex::slot(index)].get();
     }
-    [[nodiscard]] const LiveKey* sealing() const noexcept { return sealing_; }
+    // Unchecked too: for that, or once for_sealing() has given it.
+    [[nodiscard]] LiveKey* sealing() const noexcept { return sealing_; }
 
     // The margin lets a caller seal all the fragments of a frame without asking again.
     [[nodiscard]] LiveKey* for_sealing(Instant now) const noexcept {

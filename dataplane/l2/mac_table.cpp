@@ -13,8 +13,8 @@ std::uint32_t whole_seconds(Instant time) noexcept {
 
 }  // namespace
 
-MacTable::MacTable(MacSlots& slots, Counter& size, WorkerCounters& counters, std::uint64_t seed)
-    : slots_(slots), size_(size), counters_(counters), multiplier_(seed | 1), notes_(slots.size()) {}
+MacTable::MacTable(MacSlots& slots, Counter& size, WorkerStats& stats, std::uint64_t seed)
+    : slots_(slots), size_(size), stats_(stats), multiplier_(seed | 1), notes_(slots.size()) {}
 
 std::size_t MacTable::slot_for(std::uint64_t name) const noexcept {
     const std::uint64_t mixed = name * multiplier_;
@@ -56,14 +56,14 @@ MacTable::Verdict MacTable::learn(std::uint64_t name, FaceId face, std::uint16_t
     }
     if (!is_known || slot.place.load().face != face) [[unlikely]] {
         if (counts_[face] >= max_per_face) {
-            counters_.mac_overflows.add();
+            stats_.mac_overflows.add();
             if (is_known) {
                 forget(slot);
             }
             return Verdict::pass;
         }
-        counters_.mac_moves.add(is_known ? 1 : 0);
-        counters_.mac_overflows.add(!is_known && slot.name != 0 ? 1 : 0);
+        stats_.mac_moves.add(is_known ? 1 : 0);
+        stats_.mac_overflows.add(!is_known && slot.name != 0 ? 1 : 0);
         if (!is_known || now >= notes.moves_since + 1s) {
             notes = {.moves_since = now};
         }

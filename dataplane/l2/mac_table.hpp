@@ -3,6 +3,7 @@
 #include <functional>
 
 #include "common/shm/group.hpp"
+#include "common/shm/stats.hpp"
 
 namespace xylem {
 
@@ -22,7 +23,7 @@ public:
                load_be<std::uint32_t>(address + 2);
     }
 
-    MacTable(MacSlots& slots, Counter& size, WorkerCounters& counters, std::uint64_t seed);
+    MacTable(MacSlots& slots, Counter& size, WorkerStats& stats, std::uint64_t seed);
 
     // For the source of each frame. The face's tag tells it from earlier ones of its number.
     Verdict learn(std::uint64_t name, FaceId face, std::uint16_t face_tag, Instant now) noexcept;
@@ -48,7 +49,7 @@ private:
 
     MacSlots& slots_;
     Counter& size_;
-    WorkerCounters& counters_;
+    WorkerStats& stats_;
     std::uint64_t multiplier_;
     std::vector<Notes> notes_;
     std::array<std::uint16_t, max_faces> counts_{};

@@ -12,10 +12,11 @@ struct Probe {
     std::size_t size = 0;  // Of the whole datagram.
 };
 
-// Decides whether a lane works, how large a datagram it carries, and whether it loses any. It does no I/O.
+// A lane's liveness, PMTU discovery and loss: whether it works, how large a datagram it carries, and whether
+// it loses any.
 //
-// An answer proves both directions, so each end decides alone. Sizes are found by probing (as in RFC 8899),
-// since ICMP is often filtered, and would go to the kernel anyway.
+// An answer proves both directions, so each end decides alone. The PMTU is found by probing (DPLPMTUD,
+// RFC 8899), since ICMP is often filtered, and would go to the kernel anyway.
 class LaneHealth {
 public:
     static constexpr Duration heartbeat_interval = 50ms;

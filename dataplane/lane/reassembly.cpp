@@ -2,33 +2,33 @@
 
 namespace xylem {
 
-Reassembly::Reassembly(PacketPool& pool, WorkerCounters& counters) : pool_(pool), counters_(counters) {
+Reassembly::Reassembly(PacketPool& pool, WorkerStats& stats) : pool_(pool), stats_(stats) {
     open_.reserve(max_open);
 }
 
-Packet* Reassembly::add(std::uint64_t peer_id, std::uint8_t channel, ByteView record, Instant now) noexcept {
+Packet* Reassembly::add(std::uint64_t lane, std::uint8_t channel, ByteView record, Instant now) noexcept {
     const FragmentHeader header =
         record.size() >= FragmentHeader::size ? FragmentHeader::read(record.data()) : FragmentHeader{};
     if (header.index >= header.count || header.total > max_frame_body ||
         record.size() != FragmentHeader::size + header.piece_size()) {
-        counters_.count_drop(DropReason::fragment_malformed);
+        stats_.count_drop(DropReason::fragment_malformed);
         return nullptr;
     }
     auto open = std::find_if(open_.begin(), open_.end(), [&](const Open& other) {
-        return other.header.id == header.id && other.peer_id == peer_id && other.channel == channel &&
+        return other.header.id == header.id && other.lane == lane && other.channel == channel &&
                other.header.total == header.total && other.header.count == header.count &&
                now - other.started < patience;
     });
     if (open == open_.end()) {
-        make_room(peer_id, now);
+        make_room(lane, now);
         Packet* frame = pool_.allocate(header.total);
         if (frame == nullptr) {
-            counters_.count_drop(DropReason::no_buffer);
+            stats_.count_drop(DropReason::no_buffer);
             return nullptr;
         }
-        open = open_.insert(open_.end(), {peer_id, channel, header, now, frame});
+        open = open_.insert(open_.end(), {lane, channel, header, now, frame});
     } else {
-        ++joined_;
+        stats_.consumed[Consumed::joined].add();
     }
     Packet* frame = open->frame;
     put_bytes(frame->data + header.offset(header.index), record.subspan(FragmentHeader::size));
@@ -39,21 +39,20 @@ Packet* Reassembly::add(std::uint64_t peer_id, std::uint8_t channel, ByteView re
     return frame;
 }
 
-void Reassembly::make_room(std::uint64_t peer_id, Instant now) noexcept {
+void Reassembly::make_room(std::uint64_t lane, Instant now) noexcept {
     while (!open_.empty() && now - open_.front().started >= patience) {
         abandon(open_.begin());
     }
-    const auto is_peers = [&](const Open& open) { return open.peer_id == peer_id; };
-    if (std::cmp_greater_equal(std::count_if(open_.begin(), open_.end(), is_peers), max_open_per_peer)) {
-        abandon(std::find_if(open_.begin(), open_.end(), is_peers));
+    const auto is_lanes = [&](const Open& open) { return open.lane == lane; };
+    if (std::cmp_greater_equal(std::count_if(open_.begin(), open_.end(), is_lanes), max_open_per_lane)) {
+        abandon(std::find_if(open_.begin(), open_.end(), is_lanes));
     } else if (open_.size() == max_open) {
         abandon(open_.begin());
     }
 }
 
 void Reassembly::abandon(std::vector<Open>::iterator open) noexcept {
-    counters_.count_drop(DropReason::reassembly_abandoned);
-    pool_.release(open->frame);
+    pool_.drop(open->frame, DropReason::reassembly_abandoned);
     open_.erase(open);
 }
 

@@ -2,31 +2,29 @@
 
 #include <bitset>
 
-#include "common/shm/counters.hpp"
 #include "common/wire/lane.hpp"
-#include "dataplane/packet/packet.hpp"
+#include "dataplane/packet/pool.hpp"
 
 namespace xylem {
 
-// Puts large frames together again. A sender emits a frame's fragments back to back, so few are ever open.
+// Puts large frames together again, for all the lanes of a worker, which bounds their memory together. A
+// sender emits a frame's fragments back to back, so few are ever open.
 class Reassembly {
 public:
     static constexpr std::size_t max_open = 64;
-    static constexpr std::size_t max_open_per_peer = 8;
+    static constexpr std::size_t max_open_per_lane = 8;
     static constexpr Duration patience = 1s;  // Far less than a sender needs to reuse an id.
 
-    Reassembly(PacketPool& pool, WorkerCounters& counters);
+    Reassembly(PacketPool& pool, WorkerStats& stats);
 
-    // Takes the body of a fragment record. Returns the frame if that completed it.
-    Packet* add(std::uint64_t peer_id, std::uint8_t channel, ByteView record, Instant now) noexcept;
+    // Takes the lane's serial, and the body of a fragment record. Returns the frame if that completed it.
+    Packet* add(std::uint64_t lane, std::uint8_t channel, ByteView record, Instant now) noexcept;
 
     [[nodiscard]] std::size_t open() const noexcept { return open_.size(); }
-    // Fragments that were not the first of their frame to come.
-    [[nodiscard]] std::uint64_t joined() const noexcept { return joined_; }
 
 private:
     struct Open {
-        std::uint64_t peer_id = 0;
+        std::uint64_t lane = 0;
         std::uint8_t channel = 0;
         FragmentHeader header;
         Instant started;
@@ -34,13 +32,12 @@ private:
         std::bitset<256> arrived;
     };
 
-    void make_room(std::uint64_t peer_id, Instant now) noexcept;
+    void make_room(std::uint64_t lane, Instant now) noexcept;
     void abandon(std::vector<Open>::iterator open) noexcept;
 
     PacketPool& pool_;
-    WorkerCounters& counters_;
+    WorkerStats& stats_;
     std::vector<Open> open_;  // Oldest first.
-    std::uint64_t joined_ = 0;
 };
 
 }  // namespace xylem

@@ -1,8 +1,6 @@
 #pragma once
 
 #include "common/shm/capture.hpp"
-#include "common/shm/messages.hpp"
-#include "common/time.hpp"
 
 namespace xylem {
 
@@ -13,17 +11,14 @@ public:
         : order_(order), area_(area), ring_(area.packets) {}
 
     void follow_order(Instant now) noexcept {
-        const bool is_on = now.time_since_epoch() < Duration(order_.until.get());
-        points_ = is_on ? order_.points.get() : 0;
+        points_ = now < order_.until.load() ? order_.points.load() : 0;
     }
     [[nodiscard]] bool wants(std::size_t point) const noexcept { return (points_ >> point & 1) != 0; }
 
     // A full ring costs the copy, and never the packet.
-    [[gnu::cold]] void record(std::size_t point, Direction direction, ByteView bytes) noexcept {
-        const RingLabel label{static_cast<std::uint16_t>(direction), static_cast<std::uint16_t>(point),
-                              static_cast<std::uint32_t>(bytes.size())};
-        if (ring_.push(label, plain_bytes(Clock::now()),
-                       bytes.first(std::min<std::size_t>(bytes.size(), order_.snap_length.get())))) {
+    [[gnu::cold]] void record(std::uint16_t point, Direction direction, ByteView bytes) noexcept {
+        const CapturedPacket header{Clock::now(), static_cast<std::uint32_t>(bytes.size()), point, direction};
+        if (ring_.push(header, bytes.first(std::min<std::size_t>(bytes.size(), order_.snap_length.load())))) {
             ring_.publish();
         } else {
             area_.missed.add();
@@ -33,7 +28,7 @@ public:
 private:
     const CaptureOrder& order_;
     CaptureArea& area_;
-    RingWriter ring_;
+    RingWriter<CapturedPacket> ring_;
     std::uint64_t points_ = 0;
 };
 

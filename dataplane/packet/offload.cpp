@@ -2,8 +2,7 @@
 
 #include <netinet/in.h>
 #include <sys/uio.h>
-
-#include "dataplane/packet/ip.hpp"
+#include <unistd.h>
 
 namespace xylem {
 namespace {
@@ -50,7 +49,8 @@ void set_ip_size(std::uint8_t* ip, std::size_t size, std::size_t header_size) no
     }
 }
 
-// The kernel will not check a run, so a segment that was damaged before it entered the mesh must stay apart.
+// The kernel will not check a GRO packet, so a segment that was damaged before it entered the mesh must stay
+// apart.
 bool has_right_checksum(const Packet& packet) noexcept {
     const ByteView ip = packet.bytes().subspan(packet.ip_start);
     const ByteView segment = ip.subspan(ip_payload(ip).start);
@@ -68,6 +68,14 @@ bool has_same_ip_header(const std::uint8_t* ours, const std::uint8_t* theirs) no
 }
 
 }  // namespace
+
+std::optional<TunPacket> read_from_tun(int fd, ByteSpan buffer) noexcept {
+    const ssize_t size = read(fd, buffer.data(), buffer.size());
+    if (size < static_cast<ssize_t>(sizeof(TunHeader))) {
+        return std::nullopt;
+    }
+    return TunPacket{load_plain<TunHeader>(buffer.data()), buffer.first(size).subspan(sizeof(TunHeader))};
+}
 
 bool finish_checksum(const TunHeader& header, ByteSpan packet) noexcept {
     const std::size_t field = std::size_t{header.checksum_start} + header.checksum_offset;

@@ -1,11 +1,20 @@
 #pragma once
 
-#include "dataplane/packet/packet.hpp"
+#include "dataplane/packet/ip.hpp"
+#include "dataplane/packet/pool.hpp"
 #include "drivers/tun/tun.hpp"
 
-// What a network card would do for the kernel: TCP crosses the host interface in pieces of up to 64 KiB,
-// and the mesh in packets of the interface's MTU.
+// What a network card would do for the kernel: checksums, TSO and GRO. TCP crosses a TUN or a TAP in packets
+// of up to 64 KiB, and the mesh in segments of the interface's MTU.
 namespace xylem {
+
+struct TunPacket {
+    TunHeader header;
+    ByteSpan bytes;
+};
+
+// From a TUN or a TAP. Empty if nothing waits.
+std::optional<TunPacket> read_from_tun(int fd, ByteSpan buffer) noexcept;
 
 // Completes the checksum that `header` asks for. False if the header does not fit the packet.
 bool finish_checksum(const TunHeader& header, ByteSpan packet) noexcept;
@@ -17,7 +26,7 @@ TunHeader tso_header(ByteView packet, std::uint16_t segment_size, std::size_t ip
 // Whether it is_tcp(), and of the size that its IP header says.
 bool is_whole_tcp(ByteView packet, std::size_t ip_start = 0) noexcept;
 
-// Cuts a large TCP packet from the kernel into segments.
+// TSO: cuts a large TCP packet into segments.
 class Segmenter {
 public:
     // The packet must outlive it.
@@ -26,6 +35,21 @@ public:
     // 0 when there is no more, and from the start if the header does not fit the packet.
     [[nodiscard]] std::size_t next_size() const noexcept;
     void write_next(std::uint8_t* to) noexcept;
+
+    // Hands each segment to `take`, and counts the large packet as cut, or as dropped if memory runs out.
+    // Returns how many it made.
+    template <typename Take>
+    std::size_t cut(PacketPool& pool, WorkerStats& stats, std::size_t headroom, Take take) noexcept {
+        std::size_t count = 0;
+        for (Packet* segment = nullptr;
+             next_size() != 0 && (segment = pool.allocate(next_size(), headroom)) != nullptr; ++count) {
+            write_next(segment->data);
+            take(segment);
+        }
+        stats.made[Made::piece].add(count);
+        (next_size() == 0 ? stats.consumed[Consumed::cut] : stats.drops[DropReason::no_buffer]).add();
+        return count;
+    }
 
 private:
     ByteView packet_;
@@ -36,7 +60,7 @@ private:
     std::size_t done_;  // How far into the packet.
 };
 
-// Consecutive TCP segments of one connection, which the kernel can take as one packet.
+// GRO: consecutive TCP segments of one connection, which the kernel can take as one packet.
 class GroPacket {
 public:
     static constexpr std::size_t max_packets = 128;
@@ -45,12 +69,12 @@ public:
     static bool is_tcp(ByteView packet, std::size_t ip_start = 0) noexcept;
 
     GroPacket() = default;
-    // Any packet makes a run of one.
+    // Any packet can stand alone.
     explicit GroPacket(Packet* first) noexcept;
 
-    // Both only for a packet that is_tcp(), in a run whose first is too.
+    // Both only for a packet that is_tcp(), if the first is too.
     [[nodiscard]] bool is_same_connection(ByteView packet, std::size_t ip_start = 0) const noexcept;
-    // False if the packet does not continue the run.
+    // False if the packet does not follow the last.
     [[nodiscard]] bool append(Packet* packet) noexcept;
 
     // Makes the first packet's headers those of the whole. The others have lost theirs.
@@ -68,29 +92,35 @@ private:
     bool is_open_ = false;
 };
 
-// Writes them to a TUN or a TAP, joined where they can be. `done` gets each run, and whether it was taken.
+// Writes them to a TUN or a TAP, coalesced where they can be, and releases them. `done` gets the number of
+// packets in each write, and whether the kernel took it.
 template <typename Done>
-void write_coalesced(int fd, PacketList& packets, Done done) noexcept {
-    constexpr std::size_t max_open_runs = 8;
-    std::array<GroPacket, max_open_runs> runs;
+void write_coalesced(int fd, PacketList& packets, PacketPool& pool, Done done) noexcept {
+    constexpr std::size_t max_connections = 8;
+    std::array<GroPacket, max_connections> held;
     std::size_t started = 0;
-    const auto open = [&] { return std::span(runs).first(std::min(started, runs.size())); };
-    const auto write = [&](GroPacket run) { done(run, run.write_to(fd)); };
+    const auto open = [&] { return std::span(held).first(std::min(started, held.size())); };
+    const auto write = [&](GroPacket whole) {
+        done(whole.count, whole.write_to(fd));
+        while (Packet* packet = whole.packets.pop()) {
+            pool.release(packet);
+        }
+    };
     while (Packet* packet = packets.pop()) {
         if (!GroPacket::is_tcp(packet->bytes(), packet->ip_start)) {
             write(GroPacket(packet));
             continue;
         }
-        const auto run = std::ranges::find_if(open(), [&](const GroPacket& each) {
+        const auto same = std::ranges::find_if(open(), [&](const GroPacket& each) {
             return each.is_same_connection(packet->bytes(), packet->ip_start);
         });
-        if (run == open().end()) {
-            if (const GroPacket oldest = std::exchange(runs[started++ % runs.size()], GroPacket(packet));
+        if (same == open().end()) {
+            if (const GroPacket oldest = std::exchange(held[started++ % held.size()], GroPacket(packet));
                 oldest.count != 0) {
                 write(oldest);
             }
-        } else if (!run->append(packet)) {
-            write(std::exchange(*run, GroPacket(packet)));
+        } else if (!same->append(packet)) {
+            write(std::exchange(*same, GroPacket(packet)));
         }
     }
     std::ranges::for_each(open(), write);

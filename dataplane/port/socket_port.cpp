@@ -1,63 +1,65 @@
-// A socket port keeps the headers that other ports put on the wire, so no other stage knows the difference.
+#include "dataplane/port/socket_port.hpp"
 
-#include <rte_ether.h>
 #include <rte_mbuf.h>
 
-#include "dataplane/worker/stages.hpp"
+#include "dataplane/port/underlay.hpp"
 
 namespace xylem {
 
-static_assert(TxBuffer::capacity <= UdpQueue::most_at_once);
+SocketPort::SocketPort(const PortContext& context, std::uint16_t number, std::size_t mtu,
+                       const PortQueue& queue)
+    : DatagramPort(context, number, queue.pool, {.mtu = mtu, .has_gso = true}),
+      sockets_(*queue.socket),
+      captured_(ethernet_header_size + mtu) {}
 
-std::size_t receive_from_socket(WorkerContext& worker, const PortQueue& queue,
-                                std::span<rte_mbuf*, receive_burst_size> mbufs, bool& any) noexcept {
-    std::span datagrams = std::span(worker.socket_datagrams).first(mbufs.size());
-    datagrams = datagrams.first(queue.socket->receive(datagrams));
-    any = any || !datagrams.empty();
-    std::size_t count = 0;
-    UnderlayHeader header;
-    const UdpDatagram* last = nullptr;
-    for (const UdpDatagram& datagram : datagrams) {
-        if (last == nullptr || datagram.remote != last->remote || datagram.local != last->local) {
-            header = {{.source = datagram.remote.address, .remote = {datagram.local, worker.setup.lane_port}},
-                      datagram.remote.port};
-        }
-        last = &datagram;
-        const std::size_t size = header.size() + datagram.payload.size();
-        const bool fits = size <= RTE_ETHER_HDR_LEN + max_jumbo_mtu;
-        rte_mbuf* mbuf = fits ? rte_pktmbuf_alloc(queue.pool) : nullptr;
-        if (mbuf == nullptr) [[unlikely]] {
-            ++worker.stats.in[Edge::port];
-            worker.counters.count_drop(fits ? DropReason::no_buffer : DropReason::frame_too_large);
+bool SocketPort::receive(std::vector<RxDatagram>& batch) noexcept {
+    const std::size_t count = sockets_.receive(std::span(datagrams_).first(receive_burst_size));
+    context_.stats.in[Edge::port].add(count);
+    for (const UdpDatagram& datagram : std::span(datagrams_).first(count)) {
+        const std::size_t frame_size = header_size_for(datagram.remote) + datagram.payload.size();
+        if (frame_size > ethernet_header_size + capabilities().mtu) [[unlikely]] {
+            context_.stats.count_drop(DropReason::frame_too_large);
             continue;
         }
-        auto* frame =
-            reinterpret_cast<std::uint8_t*>(rte_pktmbuf_append(mbuf, static_cast<std::uint16_t>(size)));
-        header.write(frame);
-        header.finish(frame, datagram.payload.size());
-        put_bytes(frame + header.size(), datagram.payload);
-        mbufs[count++] = mbuf;
+        if (is_captured()) [[unlikely]] {
+            const LanePath to_us{.source = datagram.remote.address,
+                                 .remote = {datagram.local, context_.lane_port}};
+            capture(Direction::in, to_us, datagram.remote.port, datagram.payload);
+        }
+        count_received(1, frame_size);
+        context_.stats.lane_rx_datagrams.add();
+        batch.push_back({datagram.remote, datagram.payload});
     }
-    return count;
+    return count != 0;
 }
 
-std::size_t send_to_socket(WorkerContext& worker, TxBuffer& tx) noexcept {
-    const std::span datagrams = std::span(worker.socket_datagrams).first(tx.count);
-    for (std::size_t at = 0; at < tx.count; ++at) {
-        datagrams[at] = read_own_underlay(
-            {rte_pktmbuf_mtod(tx.waiting[at], const std::uint8_t*), tx.waiting[at]->data_len});
-        // A veth or a bridge passes a train whatever its MTU, which would mislead the search for a size.
-        const ByteView payload = datagrams[at].payload;
-        datagrams[at].no_gso =
-            payload.size() > min_datagram && LaneHeader::read(payload.data()).channel == probe_channel;
+std::size_t SocketPort::transmit(std::span<TxDatagram> batch) noexcept {
+    for (std::size_t at = 0; at < batch.size(); ++at) {
+        const TxDatagram& datagram = batch[at];
+        datagrams_[at] = {datagram.path.remote, datagram.path.source, bytes_in(datagram.buffer),
+                          datagram.no_gso};
+        if (is_captured() && !datagram.was_offered) [[unlikely]] {
+            capture(Direction::out, datagram.path, source_port(), bytes_in(datagram.buffer));
+        }
     }
-    const UdpQueue::Sent sent = tx.queue.socket->send(datagrams, worker.index == 0);
-    rte_pktmbuf_free_bulk(tx.waiting.data(), static_cast<unsigned>(sent.done));
-    for (std::size_t left = sent.refused; left != 0; --left) {
-        worker.counters.count_drop(DropReason::port_refused);
+    const UdpQueue::Sent sent =
+        sockets_.send(std::span(datagrams_).first(batch.size()), context_.worker == 0);
+    for (const TxDatagram& datagram : batch.first(sent.done)) {
+        count_sent(1, header_size_for(datagram.path.remote) + datagram.buffer->data_len);
+        rte_pktmbuf_free(datagram.buffer);
     }
-    worker.stats.out[Edge::port] -= sent.refused;  // The caller counts all that are done.
+    context_.stats.count_drop(DropReason::port_refused, sent.refused);
+    context_.stats.out[Edge::port].add(sent.done - sent.refused);
     return sent.done;
+}
+
+// A capture holds Ethernet frames, so this is the one place where a socket port makes up headers.
+void SocketPort::capture(Direction direction, const LanePath& path, std::uint16_t from_port,
+                         ByteView payload) noexcept {
+    const ByteSpan frame = ByteSpan(captured_).first(header_size_for(path.remote) + payload.size());
+    write_underlay(frame, path, from_port);
+    put_bytes(frame.last(payload.size()).data(), payload);
+    context_.capture.record(number_, direction, frame);
 }
 
 }  // namespace xylem

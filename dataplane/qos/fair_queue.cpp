@@ -11,9 +11,9 @@ constexpr int bucket_bits = 14;
 
 }  // namespace
 
-FlowTable::FlowTable(PacketPool& pool, WorkerCounters& counters, QueueDiscipline discipline)
+FlowTable::FlowTable(PacketPool& pool, WorkerStats& stats, QueueDiscipline discipline)
     : pool_(pool),
-      counters_(counters),
+      stats_(stats),
       discipline_(discipline),
       multiplier_(SystemRandom().number() | 1),
       lottery_(multiplier_ >> 32),
@@ -94,7 +94,7 @@ inline void FairQueue::insert(Packet* packet) noexcept {
     }
     if (flow == nullptr) [[unlikely]] {
         flow = &overflow_;
-        table_.counters_.flow_overflows.add();
+        table_.stats_.flow_overflows.add();
     }
     if (flow->queue == nullptr) {
         flow->queue = this;
@@ -195,7 +195,7 @@ Packet* FairQueue::pop(Flow& flow) noexcept {
 }
 
 void FairQueue::drop(Packet* packet, DropReason reason) noexcept {
-    table_.counters_.count_drop(reason);
+    table_.stats_.count_drop(reason);
     table_.pool_.release(packet);
 }
 

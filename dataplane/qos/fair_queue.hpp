@@ -3,8 +3,7 @@
 #include <random>
 
 #include "common/plane_setup.hpp"
-#include "common/shm/counters.hpp"
-#include "dataplane/packet/packet.hpp"
+#include "dataplane/packet/pool.hpp"
 
 namespace xylem {
 
@@ -30,8 +29,7 @@ class FlowTable {
 public:
     static constexpr std::size_t max_flows = 32768;
 
-    FlowTable(PacketPool& pool, WorkerCounters& counters,
-              QueueDiscipline discipline = QueueDiscipline::fq_codel);
+    FlowTable(PacketPool& pool, WorkerStats& stats, QueueDiscipline discipline = QueueDiscipline::fq_codel);
 
     [[nodiscard]] std::size_t footprint() const noexcept { return footprint_; }
     // Each queue follows with its next packet.
@@ -47,7 +45,7 @@ private:
     void remove(Flow* flow) noexcept;
 
     PacketPool& pool_;
-    WorkerCounters& counters_;
+    WorkerStats& stats_;
     std::size_t footprint_ = 0;
     QueueDiscipline discipline_;
     std::uint64_t multiplier_;

@@ -4,6 +4,12 @@
 
 namespace xylem {
 
+// In bytes of memory.
+struct QueueLimits {
+    std::size_t per_peer = 0;
+    std::size_t per_worker = 0;
+};
+
 // Which of a peer's two queues may use the way out that is being filled.
 struct Eligible {
     bool native = false;

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cstdint>
 
-#include "common/time.hpp"
+#include "dataplane/packet/turn.hpp"
 
 namespace xylem {
 
@@ -18,7 +18,15 @@ public:
         free_at_ = bits_per_second != 0 ? free_at_ : Instant();
     }
     [[nodiscard]] bool is_on() const noexcept { return ns_per_byte_ != 0; }
-    [[nodiscard]] Instant free_at() const noexcept { return free_at_; }
+
+    // If the rate forbids sending, the worker wakes when it no longer does.
+    [[nodiscard]] bool allows(Turn& turn) const noexcept {
+        if (free_at_ <= turn.now) [[likely]] {
+            return true;
+        }
+        turn.wake_by(free_at_);
+        return false;
+    }
 
     void charge(std::size_t bytes, Instant now) noexcept {
         if (is_on()) {

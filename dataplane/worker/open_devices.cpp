@@ -51,7 +51,7 @@ OpenDevices::OpenDevices(const PlaneSetup& setup, SharedMemory& memory) : memory
             ports_.push_back(std::move(shared.port));
             filters_.push_back(std::move(shared.filter));
         }
-        memory.ports[ports_.size() - 1].max_mtu.set(ports_.back().shape().mtu);
+        memory.ports[ports_.size() - 1].max_mtu.store(ports_.back().shape().mtu);
     }
     if (!dedicated_.empty()) {
         exceptions_ = std::make_unique<ExceptionRings>(setup.worker_count);

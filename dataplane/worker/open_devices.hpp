@@ -1,6 +1,7 @@
 #pragma once
 
-#include "dataplane/worker/context.hpp"
+#include "common/shm/layout.hpp"
+#include "dataplane/worker/devices.hpp"
 #include "drivers/netlink/netlink.hpp"
 #include "drivers/port/dedicated_port.hpp"
 #include "drivers/port/filter.hpp"

@@ -1,4 +1,4 @@
-#include "dataplane/worker/stages.hpp"
+#include "dataplane/worker/ring_rx.hpp"
 
 namespace xylem {
 namespace {
@@ -6,146 +6,132 @@ namespace {
 // What one ring may bring in a turn, so that the others and the ports are not kept waiting.
 constexpr std::size_t bytes_per_turn = 256 << 10;
 
-template <typename Handler>
-void drain(WorkerContext& worker, RingReader& ring, Edge edge, std::size_t most, Handler handle) noexcept {
-    const std::uint64_t corruptions = ring.corruptions();
+}  // namespace
+
+bool RingRx::refresh() noexcept {
+    bool waiting = commands.refresh();
+    waiting = from_streams.refresh() || waiting;
+    for (RingReader<Handoff>& ring : from_workers) {
+        waiting = ring.refresh() || waiting;
+    }
+    return (from_kernel && from_kernel->refresh()) || waiting;
+}
+
+void RingRx::run() noexcept {
+    drain(commands, Edge::control, 8 * burst_size);
+    drain(from_streams, Edge::stream, 8 * burst_size);
+    for (RingReader<Handoff>& ring : from_workers) {
+        drain(ring, Edge::worker, receive_burst_size);
+    }
+    if (from_kernel) {
+        drain(*from_kernel, Edge::kernel, burst_size);
+    }
+}
+
+template <typename Header>
+void RingRx::drain(RingReader<Header>& ring, Edge edge, std::size_t most) noexcept {
+    const std::uint64_t corruptions_before = ring.corruptions();
     std::size_t taken = 0;
     for (std::size_t bytes = 0; taken < most && bytes < bytes_per_turn; ++taken) {
-        const std::optional<RingMessage> message = ring.pop();
+        const auto message = ring.pop();
         if (!message) {
             break;
         }
-        bytes += message->body.size();
-        handle(worker, *message);
+        bytes += message->payload.size();
+        take(message->header, message->payload);
     }
-    if (ring.corruptions() != corruptions) {
-        worker.counters.count_drop(DropReason::shared_memory_invalid);
-        ++taken;
-    }
-    if (taken != 0) {
-        worker.stats.in[edge] += taken;
+    const std::uint64_t corruptions = ring.corruptions() - corruptions_before;
+    if (taken + corruptions != 0) {
+        stats.count_drop(DropReason::shared_memory_invalid, corruptions);
+        stats.in[edge].add(taken + corruptions);
         ring.release();
     }
 }
 
-Packet* add_frame(WorkerContext& worker, PacketList& list, ByteView body) noexcept {
-    Packet* frame = worker.copy(body);
-    if (frame != nullptr) {
-        list.push(frame);
+template <typename... Headers>
+void RingRx::take(const std::variant<Headers...>& header, ByteView payload) noexcept {
+    std::visit([&](const auto& each) { take(each, payload); }, header);
+}
+
+Packet* RingRx::copy_to(PacketList& list, ByteView bytes) noexcept {
+    Packet* packet = pool.copy(bytes);
+    if (packet != nullptr) {
+        list.push(packet);
     }
-    return frame;
+    return packet;
 }
 
-void take_peer_frame(WorkerContext& worker, TreePort from, std::uint32_t type, ByteView body) noexcept {
-    if (Packet* frame = add_frame(worker, worker.frames, body)) {
-        frame->from = from;
-        frame->type = static_cast<FrameType>(type);
+void RingRx::take(const StreamFrame& header, ByteView frame) noexcept {
+    stats.stream_rx_frames.add();
+    take(handoff::FrameToRoute{header.peer, header.type}, frame);
+}
+
+void RingRx::take(const ExceptionFrame& header, ByteView frame) noexcept {
+    ports[header.port].send_frame(frame);
+}
+
+void RingRx::take(const command::RouteFrame& /*header*/, ByteView frame) noexcept {
+    copy_to(frames, frame);
+}
+
+void RingRx::take(const command::RetryFrame& /*header*/, ByteView frame) noexcept {
+    take(handoff::FrameToOpen{.retried = true}, frame);
+}
+
+void RingRx::take(const command::SealMessage& header, ByteView message) noexcept {
+    take(handoff::MessageToSeal{header.session}, message);
+}
+
+void RingRx::take(const handoff::UnopenedDatagram& header, ByteView payload) noexcept {
+    lanes.receive(std::array{RxDatagram{header.source, payload}});
+}
+
+void RingRx::take(const handoff::EthernetFrame& header, ByteView /*payload*/) noexcept {
+    ports[header.port].send_frame(header.buffer);
+}
+
+void RingRx::take(const handoff::FrameToRoute& header, ByteView frame) noexcept {
+    if (Packet* copy = copy_to(frames, frame)) {
+        copy->from = header.from;
+        copy->type = header.type;
     }
 }
 
-void take_inbound(WorkerContext& worker, bool retried, ByteView body) noexcept {
-    if (Packet* frame = add_frame(worker, worker.inbound, body)) {
-        frame->retried = retried;
-    }
-}
-
-void take_outbound(WorkerContext& worker, const RingMessage& message) noexcept {
-    const Session* session = worker.tables.session(message.label.subject);
-    if (session == nullptr || session->short_id() != message.label.detail) {
-        worker.counters.count_drop(DropReason::session_not_ready);
-    } else if (Packet* packet = worker.copy(message.body, Packet::message_headroom)) {
-        packet->session = session->slot;
-        packet->retried = true;
-        worker.outbound.push(packet);
-    }
-}
-
-void take_from_stream(WorkerContext& worker, const RingMessage& message) noexcept {
-    worker.counters.stream_rx_frames.add();
-    take_peer_frame(worker, message.label.subject, message.label.kind, message.body);
-}
-
-void take_command(WorkerContext& worker, const RingMessage& message) noexcept {
-    switch (static_cast<WorkerCommand>(message.label.kind)) {
-        case WorkerCommand::send_frame:
-            add_frame(worker, worker.frames, message.body);
-            return;
-        case WorkerCommand::retry_frame:
-            return take_inbound(worker, true, message.body);
-        case WorkerCommand::send_message:
-            return take_outbound(worker, message);
-    }
-    worker.counters.count_drop(DropReason::shared_memory_invalid);
-}
-
-void take_for_peer(WorkerContext& worker, Handoff kind, const RingMessage& message) noexcept {
-    Peer* peer = worker.tables.peer(message.label.subject);
+void RingRx::take(const handoff::FrameToQueue& header, ByteView frame) noexcept {
+    Peer* peer = peers.find(header.to);
     if (peer == nullptr) {
-        worker.counters.count_drop(DropReason::peer_gone);
-    } else if (kind == Handoff::lane_traffic) {
-        ++worker.stats.consumed[Consumed::upkeep];
-        note_lane_traffic(worker, *peer);
-    } else if (kind == Handoff::lane_record) {
-        handle_lane_record(worker, *peer, static_cast<RecordKind>(message.label.detail), message.body);
-    } else if (Packet* frame = worker.copy(message.body)) {
-        frame->flow = message.label.detail;
-        frame->native = kind != Handoff::stock_to_queue;
-        frame->steered = kind == Handoff::detour_to_queue;
-        enqueue(worker, *peer, frame);
+        stats.count_drop(DropReason::peer_gone);
+    } else if (Packet* copy = pool.copy(frame)) {
+        copy->flow = header.flow;
+        copy->native = header.native;
+        copy->steered = header.steered;
+        egress.enqueue(*peer, copy);
     }
 }
 
-void take_handoff(WorkerContext& worker, const RingMessage& message) noexcept {
-    const auto mbuf = [&] {
-        return std::bit_cast<rte_mbuf*>(load_native<std::uintptr_t>(message.body.data()));
-    };
-    switch (const auto kind = static_cast<Handoff>(message.label.kind)) {
-        case Handoff::unopened_datagram:
-            return worker.datagrams.push_back(mbuf());
-        case Handoff::sealed_datagram:
-            return add_to_tx(worker, worker.tx_buffers[message.label.subject], mbuf());
-        case Handoff::frame:
-            return take_peer_frame(worker, message.label.subject, message.label.detail, message.body);
-        case Handoff::inbound:
-            return take_inbound(worker, message.label.detail != 0, message.body);
-        case Handoff::outbound:
-            return take_outbound(worker, message);
-        case Handoff::host_packet:
-            add_frame(worker, worker.to_host, message.body);
-            return;
-        case Handoff::segment_message:
-            if (Packet* copy = worker.copy(message.body)) {
-                take_segment_message(worker, message.label.subject, copy);
-            }
-            return;
-        default:
-            return take_for_peer(worker, kind, message);
+void RingRx::take(const handoff::FrameToOpen& header, ByteView frame) noexcept {
+    if (Packet* copy = copy_to(inbound, frame)) {
+        copy->retried = header.retried;
     }
 }
 
-void take_from_kernel(WorkerContext& worker, const RingMessage& message) noexcept {
-    send_for_kernel(worker, message.label.subject, message.body);
+void RingRx::take(const handoff::MessageToSeal& header, ByteView message) noexcept {
+    const Session* session = sessions.find(header.session.slot);
+    if (session == nullptr || session->ref().id != header.session.id) {
+        stats.count_drop(DropReason::session_not_ready);
+    } else if (Packet* copy = pool.copy(message, Packet::message_headroom)) {
+        copy->retried = true;
+        session_tx.send(*session, copy);
+    }
 }
 
-}  // namespace
-
-bool refresh_rings(WorkerContext& worker) noexcept {
-    bool waiting = worker.commands.refresh();
-    waiting = worker.from_streams.refresh() || waiting;
-    for (RingReader& ring : worker.from_workers) {
-        waiting = ring.refresh() || waiting;
-    }
-    return (worker.index == 0 && worker.exceptions && worker.exceptions->from_kernel.refresh()) || waiting;
+void RingRx::take(const handoff::HostPacket& /*header*/, ByteView packet) noexcept {
+    copy_to(to_host, packet);
 }
 
-void receive_from_rings(WorkerContext& worker) noexcept {
-    drain(worker, worker.commands, Edge::control, 8 * burst_size, take_command);
-    drain(worker, worker.from_streams, Edge::stream, 8 * burst_size, take_from_stream);
-    for (RingReader& ring : worker.from_workers) {
-        drain(worker, ring, Edge::worker, receive_burst_size, take_handoff);
-    }
-    if (worker.index == 0 && worker.exceptions) {
-        drain(worker, worker.exceptions->from_kernel, Edge::kernel, burst_size, take_from_kernel);
+void RingRx::take(const handoff::SegmentMessage& header, ByteView message) noexcept {
+    if (Packet* copy = copy_to(to_segments, message)) {
+        copy->face = header.from;
     }
 }
 

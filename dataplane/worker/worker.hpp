@@ -1,16 +1,27 @@
 #pragma once
 
-#include <poll.h>
-
-#include "dataplane/worker/context.hpp"
-#include "drivers/port/interrupts.hpp"
+#include "dataplane/forward/route.hpp"
+#include "dataplane/host/deliver.hpp"
+#include "dataplane/host/host_rx.hpp"
+#include "dataplane/host/host_tx.hpp"
+#include "dataplane/l2/segment_rx.hpp"
+#include "dataplane/l2/segment_tx.hpp"
+#include "dataplane/session/session_rx.hpp"
+#include "dataplane/worker/devices.hpp"
+#include "dataplane/worker/ring_rx.hpp"
+#include "dataplane/worker/sleeper.hpp"
+#include "dataplane/worker/table_sync.hpp"
+#include "dataplane/worker/worker_set.hpp"
 
 namespace xylem {
 
 // A poll-mode thread: it runs the stages in order, turn after turn, and sleeps when there is nothing to do.
+//
+// It owns all that they work on. A stage is a struct of references to what it uses, so its declaration says
+// all that it can touch, and the constructor here is the wiring diagram.
 class Worker {
 public:
-    // The arguments must outlive it.
+    // All but the setup must outlive it.
     Worker(const PlaneSetup& setup, SharedMemory& memory, WorkerSet& workers, const Devices& devices,
            std::size_t index);
 
@@ -18,26 +29,80 @@ public:
 
     // One turn. True if it found work.
     bool turn(Instant now, bool poll_devices = true);
+    // Between turns, and on its own thread. Others read its snapshots.
+    [[nodiscard]] const WorkerStats& stats() const noexcept { return stats_; }
 
 private:
+    void sync_tables();
+    bool receive_from_kernel() noexcept;
+    void end_turn(bool busy) noexcept;
+    void publish_stats() noexcept;
+    void retune(const PlaneSetup& changed);
     void wake_on_taps();
-    void sleep();
-    void keep_accounts(bool busy) noexcept;
 
-    WorkerContext context_;
-    Doorbell bell_;
-    Interrupts interrupts_;
-    std::vector<pollfd> wake_fds_;  // The doorbell, the host interface, the interrupts, then the rest.
-    std::size_t first_tap_ = 0;     // Among those. The segments' TAPs are last.
-    bool must_poll_ = false;        // A device cannot wake us.
-    bool must_poll_host_ = false;   // Asking a DPDK device costs no system call.
+    SharedMemory& memory_;
+    WorkerSet& workers_;
+    const std::size_t index_;
+    WorkerArea& area_;
+    const bool spins_;
+    const PublicKey own_key_;
+    const KeyAddresses own_addresses_;
+
+    Turn turn_;
+    WorkerStats stats_;
+    QueueLimits limits_;
+    PacketPool pool_;
+    FlowTable flows_;
+    SystemRandom random_;
+    Capture capture_;
+    Bytes read_buffer_;
+
+    // The ways in and out.
+    EventSender events_;
+    Handoffs handoffs_;
+    PortSet ports_;
+    HostInterface host_;
+
+    // The tables.
+    LaneContext lane_context_;
+    LaneTable lanes_;
+    PeerTable peers_;
+    SessionTable sessions_;
+    SiteFib sites_;
+    Segments segments_;
+    TableSync table_sync_;
+
+    // The lists between the stages. All are empty between turns.
+    PacketList frames_;       // To route.
+    PacketList inbound_;      // Frames for our key, to open.
+    PacketList to_deliver_;   // Opened messages for the host, to check.
+    PacketList to_host_;      // IP packets.
+    PacketList to_segments_;  // Opened ethernet messages.
+
+    // The stages.
+    LaneDriver lane_driver_;
+    StreamTx stream_tx_;
+    Steering steering_;
+    Egress egress_;
+    RouteStage route_;
+    SessionTx session_tx_;
+    SessionRx session_rx_;
+    HostRx host_rx_;
+    DeliverStage deliver_;
+    HostTx host_tx_;
+    SegmentRx segment_rx_;
+    SegmentTx segment_tx_;
+    RingRx ring_rx_;
+
+    Sleeper sleeper_;
+    bool polls_kernel_side_ = false;  // A memif or a segment's port, which cost no system call to ask.
     bool was_busy_ = false;
     std::uint64_t taken_in_ = 0;  // As of the last turn.
     std::uint64_t control_lives_ = 0;
     Instant last_busy_;
     Instant next_snapshot_;
     Instant next_trim_;
-    Instant next_host_read_;
+    Instant next_kernel_read_;
 };
 
 }  // namespace xylem

@@ -69,7 +69,8 @@ def read_command(program: Path, *words: str) -> Command:
     # What may be given either way is listed twice, and required only once.
     positional = {each.summary: each.names[0] for each in arguments}
     options = [
-        replace(each, value=positional[each.summary], required=False) if each.summary in positional else each for each in options
+        replace(each, value=positional[each.summary], required=False) if each.summary in positional else each
+        for each in options
     ]
     return Command(
         words=("xylem", *words),

@@ -10,10 +10,10 @@ filter_bytes = custom_target('filter_bytes.inc',
 
 # The supervisor's part, which needs no DPDK.
 port_claim = declare_dependency(
-  dependencies: [bpf, mnl, os],
+  dependencies: [bpf, os],
   link_with: static_library('port_claim',
     'pci.cpp', 'port_claim.cpp',
-    dependencies: [bpf, mnl, os]))
+    dependencies: [bpf, os]))
 
 port_deps = [common, dpdk, port_claim, tun]
 port = declare_dependency(

@@ -80,16 +80,16 @@ Bench::Bench() {
     ForwardingTable forwarding;
     for (const TreePort port : {1, 2}) {
         workers_.push_back(std::make_unique<Worker>(setup_, *memory, worker_set_, devices, port - 1));
-        PeerEntry& entry = peers.emplace_back(port, 1, random).entry;
-        entry.key = remote_keys[port - 1];
-        entry.link_worker = static_cast<std::uint8_t>(port - 1);
-        tables.publish(port, entry);
+        FarEnd& peer = peers.emplace_back(port, 1, random);
+        peer.entry.key = remote_keys[port - 1];
+        peer.entry.link_worker = static_cast<std::uint8_t>(port - 1);
+        peer.publish(tables);
         tables.publish(static_cast<SessionSlot>(port - 1), session_entry(port - 1));
         forwarding.hops.push_back({.peer = port, .coords = octets(port)});
     }
     tables.publish(forwarding);
     tables.publish(member, FaceEntry{1, remote_keys[0], 1});
-    publish_addresses(*exceptions_, {peers[0].entry.path.source});
+    publish_addresses(*exceptions_, {peers[0].lane.path.source});
     RouteSet& set = memory->group.sets[1];
     set.count = 1;
     set.faces[0] = member;
@@ -115,8 +115,8 @@ void Bench::from_port(ByteView frame) {
     }
 }
 
-void Bench::from_stream(RingLabel label, ByteView body, std::size_t worker) {
-    if (RingWriter ring(memory->workers[worker].from_streams); ring.push(label, body)) {
+void Bench::from_stream(const StreamFrame& header, ByteView body, std::size_t worker) {
+    if (RingWriter ring(memory->workers[worker].from_streams); ring.push(header, body)) {
         ring.publish();
     }
 }

@@ -31,7 +31,7 @@ public:
     static Fib& fib();
 
     void from_port(ByteView frame);
-    void from_stream(RingLabel label, ByteView body, std::size_t worker = 0);
+    void from_stream(const StreamFrame& header, ByteView body, std::size_t worker = 0);
     void from_kernel(Kernel where, ByteView bytes) const;
     // A traffic frame for us, validly sealed in that session.
     Bytes seal(SessionSlot slot, ByteView message);

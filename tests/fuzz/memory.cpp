@@ -9,16 +9,17 @@ namespace {
 // Each body starts with a byte that picks the entry, the worker or the ring.
 enum class Kind : std::uint8_t {
     peer,
+    lane,
     session,
     face,
     forwarding,  // A ForwardingHead and HopEntries, the first of them for tree port 1.
     journal,     // Its length, then changes.
     route_set,
     fib_changes,
-    command,     // A RingLabel and a body.
+    command,     // A kind, and a message from its header on.
     frame,       // The same.
     ring_bytes,  // How far the writer claims to be, then the ring's content.
-    counters,    // The capture order, and the streams' progress.
+    signals,     // The capture order, and the streams' progress.
     wait,
     count,
 };
@@ -33,14 +34,15 @@ Plain read(WireReader& reader) {
 }
 
 template <std::size_t Capacity>
-void push(Ring<Capacity>& ring, RingLabel label, ByteView body) {
-    if (RingWriter writer(ring); writer.push(label, body)) {
+void push(ByteRing<Capacity>& ring, WireReader& reader) {
+    const auto kind = reader.be<std::uint8_t>();
+    if (ByteRingWriter writer(ring); writer.push(kind, reader.rest())) {
         writer.publish();
     }
 }
 
 template <std::size_t Capacity>
-void scribble(Ring<Capacity>& ring, WireReader& reader) {
+void scribble(ByteRing<Capacity>& ring, WireReader& reader) {
     const auto advance = read<std::int32_t>(reader);
     const ByteSpan room = ByteSpan(ring.data).subspan(ring.written % Capacity);
     put_bytes(room.data(), reader.rest().first(std::min(room.size(), reader.rest().size())));
@@ -70,6 +72,8 @@ void write(Bench& bench, Kind kind, std::uint8_t which, WireReader& reader) {
     switch (kind) {
         case Kind::peer:
             return bench.tables.publish(TreePort{which}, read<PeerEntry>(reader));
+        case Kind::lane:
+            return bench.tables.publish(LaneId{which}, read<LaneEntry>(reader));
         case Kind::session:
             return bench.tables.publish(SessionSlot{which}, read<SessionEntry>(reader));
         case Kind::face:
@@ -86,20 +90,19 @@ void write(Bench& bench, Kind kind, std::uint8_t which, WireReader& reader) {
             }
             return;
         case Kind::fib_changes:
-            return push(memory.group.fib_changes, {}, reader.rest());
+            return push(memory.group.fib_changes, reader);
         case Kind::command:
-        case Kind::frame: {
-            const auto label = read<RingLabel>(reader);
-            return kind == Kind::command ? push(area.commands, label, reader.rest())
-                                         : push(area.from_streams, label, reader.rest());
-        }
+            return push(area.commands, reader);
+        case Kind::frame:
+            return push(area.from_streams, reader);
         case Kind::ring_bytes:
             return (which & 2) == 0 ? scribble(area.commands, reader) : scribble(area.from_streams, reader);
-        case Kind::counters:
-            for (Counter* counter :
-                 {&memory.capture.until, &memory.capture.points, &memory.capture.snap_length,
-                  &area.stream_done[1], &area.stream_done[2], &memory.handover.lives}) {
-                counter->set(read<std::uint64_t>(reader));
+        case Kind::signals:
+            memory.capture.until.store(read<Instant>(reader));
+            for (SharedValue<std::uint64_t>* value :
+                 {&memory.capture.points, &memory.capture.snap_length, &area.stream_credits.done[1],
+                  &area.stream_credits.done[2], &memory.handover.lives}) {
+                value->store(read<std::uint64_t>(reader));
             }
             area.events.read = read<std::uint64_t>(reader);
             area.to_streams.read = read<std::uint64_t>(reader);
@@ -114,7 +117,7 @@ void use_tables(Bench& bench) {
     const Ipv6Address own = address_of(Bench::own_key);
     const Bytes header(sizeof(TunHeader));
     const Bytes site_packet = tcp_packet(octets(10, 1, 0, 1), octets(10, 2, 0, 1), 8);
-    constexpr RingLabel from_first{static_cast<std::uint16_t>(FrameType::traffic), 1, 1};
+    constexpr StreamFrame from_first{FrameType::traffic, 1, 1};
     for (const SessionSlot slot : {0, 1}) {
         const Ipv6Address remote = address_of(Bench::remote_keys[slot]);
         bench.from_kernel(Bench::Kernel::host, concat({header, tcp_packet(own, remote, 1300)}));
@@ -154,24 +157,28 @@ std::vector<Bytes> seeds() {
     const auto step = [](Kind kind, int which, const auto&... values) {
         return Input{kind, concat({octets(which), plain_bytes(values)...})};
     };
-    const auto message = [](Kind kind, auto type, std::uint16_t subject, ByteView body) {
-        return Input{
-            kind,
-            concat({octets(0), plain_bytes(RingLabel{static_cast<std::uint16_t>(type), subject, 1}), body})};
+    const auto order = [](const WorkerCommand& header, ByteView payload) {
+        const RawMessage raw = ring_codec::Codec<WorkerCommand>::encode(header);
+        return Input{Kind::command, concat({octets(0, raw.kind), raw.body, payload})};
     };
     Bench bench;
     PeerEntry shaped = bench.peers[1].entry;
     shaped.rate = 100'000;
     shaped.lag_ms = 5;
-    shaped.candidate = shaped.path;
+    LaneEntry moving = bench.peers[1].lane;
+    moving.candidate = moving.path;
+    const LaneId second_lane = bench.peers[1].lane_id();
     const Bytes transit = frame_in_transit(2, octets(SessionType::stock_data, 0));
     const StoredPath first = StoredPath::of(octets(1));
     using enum Kind;
     std::vector<Bytes> all;
     for (const std::vector<Input>& steps : std::vector<std::vector<Input>>{
              {step(peer, 1, bench.peers[0].entry)},
-             {step(peer, 2, shaped), step(wait, 9)},
-             {message(frame, FrameType::traffic, 1, transit), step(peer, 2)},
+             {step(peer, 2, shaped), step(lane, second_lane, moving), step(wait, 9)},
+             {step(lane, second_lane), step(lane, second_lane, moving)},
+             {Input{frame,
+                    concat({octets(0, 0), plain_bytes(StreamFrame{FrameType::traffic, 1, 1}), transit})},
+              step(peer, 2)},
              {step(session, 0, Bench::session_entry(0))},
              {step(session, 1, Bench::session_entry(1))},
              {step(session, 2, Bench::session_entry(0)), step(session, 0)},
@@ -180,13 +187,13 @@ std::vector<Bytes> seeds() {
              {step(forwarding, 0, ForwardingHead{2}, HopEntry{1, 0, 1, first}, HopEntry{2, 1, 9, first})},
              {step(journal, 0, std::int16_t{2}, Journal::session_flag, Journal::face_flag | 1)},
              {step(route_set, 1, std::uint8_t{2}, FaceId{1}, FaceId{2})},
-             {step(fib_changes, 0, FibChange{Prefix::of(octets(10, 2, 0, 0), 28), 2},
+             {step(fib_changes, 0, std::uint8_t{0}, FibChange{Prefix::of(octets(10, 2, 0, 0), 28), 2},
                    FibChange{Prefix::of(Ipv6Address{0xfd}, 48), 1})},
-             {message(command, WorkerCommand::send_frame, 0, transit)},
-             {message(command, WorkerCommand::retry_frame, 0, bench.seal(1, octets(0)))},
-             {message(command, WorkerCommand::send_message, 0, octets(Content::group, 1))},
-             {step(ring_bytes, 0, std::int32_t{32}, ring_layout::Header{1, {2, 0, 1}})},
-             {step(counters, 0, INT64_MAX, UINT64_MAX, std::uint64_t{100}, std::uint64_t{1})}}) {
+             {order(command::RouteFrame{}, transit)},
+             {order(command::RetryFrame{}, bench.seal(1, octets(0)))},
+             {order(command::SealMessage{{0, 1}}, octets(Content::group, 1))},
+             {step(ring_bytes, 0, std::int32_t{32}, ring_layout::Header{9, 2}, SessionRef{0, 1})},
+             {step(signals, 0, INT64_MAX, UINT64_MAX, std::uint64_t{100}, std::uint64_t{1})}}) {
         all.push_back(script_of(steps));
     }
     return all;

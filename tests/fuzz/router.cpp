@@ -17,7 +17,7 @@ enum class Kind : std::uint8_t {
     link_up,    // The link, which is also the number of the peer; flags.
     link_down,  // The link.
     frame,      // The link; the type; the body.
-    event,      // A RingLabel; the body.
+    event,      // The kind; the message, from its header on.
     wait,       // Tenths of a second.
     ask,        // A router, to look up and to inquire of; the subject.
     // The next three are sealed for the router by the one that their first byte names.
@@ -58,9 +58,11 @@ RouterSettings settings(std::size_t number) {
                       .segments = {{"blue"}}}};
 }
 
-Input event(WorkerEvent kind, std::uint16_t subject, std::uint32_t detail, ByteView body) {
-    return {Kind::event,
-            concat({plain_bytes(RingLabel{static_cast<std::uint16_t>(kind), subject, detail}), body})};
+using EventCodec = ring_codec::Codec<WorkerEvent>;
+
+Input report(const WorkerEvent& header, ByteView payload = {}) {
+    const RawMessage raw = EventCodec::encode(header);
+    return {Kind::event, concat({octets(raw.kind), raw.body, payload})};
 }
 
 // A router, and the tables that it has published.
@@ -71,8 +73,10 @@ public:
     std::vector<RouterOutput> take(const Input& step) {
         WireReader reader(step.body);
         if (step.kind == Kind::event) {
-            const auto label = std::bit_cast<RingLabel>(reader.array<sizeof(RingLabel)>());
-            router_->handle_worker_event({label, reader.rest()});
+            const auto kind = reader.be<std::uint8_t>();
+            if (const auto message = EventCodec::decode({kind, reader.rest()})) {
+                router_->handle(*message);
+            }
         } else if (step.kind == Kind::restart) {
             restart(step.body);
         } else {
@@ -155,8 +159,8 @@ private:
                        .seal(own,
                              {static_cast<SessionType>(1 + reader.be<std::uint8_t>() % 2), reader.array<32>(),
                               reader.array<32>(), reader.be<std::uint64_t>(), reader.be<std::uint64_t>()});
-        take(event(
-            WorkerEvent::frame_for_control, 0, 0,
+        take(report(
+            event::UnopenedFrame{},
             encode_traffic({.source = &identity(peer).key(), .destination = &own, .payload = payload})));
     }
 
@@ -169,16 +173,25 @@ private:
         router_->adopt(tables);
     }
 
+    static void store(auto& table, auto place, const auto& entry, std::uint64_t serial) {
+        if (serial != 0) {
+            table[place] = entry;
+        } else {
+            table.erase(place);
+        }
+    }
+
     // TableWriter takes these on trust.
     void note(const RouterOutput& output) {
         if (const auto* peer = std::get_if<PublishPeer>(&output)) {
             require(peer->port != 0 && peer->port < max_peers, "a peer has a place in the table");
-            peer->entry.id != 0 ? void(tables.peers[peer->port] = peer->entry)
-                                : void(tables.peers.erase(peer->port));
+            store(tables.peers, peer->port, peer->entry, peer->entry.id);
+        } else if (const auto* lane = std::get_if<PublishLane>(&output)) {
+            require(lane->id != 0 && lane->id < max_lanes, "a lane has a place in the table");
+            store(tables.lanes, lane->id, lane->entry, lane->entry.serial);
         } else if (const auto* session = std::get_if<PublishSession>(&output)) {
             require(session->slot < max_sessions, "a session has a place in the table");
-            session->entry.id != 0 ? void(tables.sessions[session->slot] = session->entry)
-                                   : void(tables.sessions.erase(session->slot));
+            store(tables.sessions, session->slot, session->entry, session->entry.id);
         } else if (const auto* forwarding = std::get_if<PublishForwarding>(&output)) {
             const auto fits = [](const auto& each) { return each.coords.size() <= max_path_size; };
             require(fits(forwarding->table) && std::ranges::all_of(forwarding->table.hops, fits),
@@ -206,7 +219,7 @@ public:
             post(number, {Kind::link_up, octets(number - 1, 1)});
         }
         pass(1);
-        post(0, event(WorkerEvent::lane_changed, 1, 1, plain_bytes(Duration(1ms))));
+        post(0, report(event::LaneChanged{1, 1, 1ms}));
         for (const int tenths : {3, 10, 10}) {
             pass(tenths);
         }
@@ -253,10 +266,10 @@ private:
     }
 
     void carry(std::size_t from, const CommandWorker& command) {
-        if (Traffic traffic;
-            command.command == WorkerCommand::send_frame && parse_traffic(command.body, traffic)) {
-            post(number_of(*traffic.destination), event(WorkerEvent::frame_for_control, 0, 0, command.body));
-        } else if (command.command == WorkerCommand::send_message) {
+        if (Traffic traffic; std::holds_alternative<command::RouteFrame>(command.command) &&
+                             parse_traffic(command.payload, traffic)) {
+            post(number_of(*traffic.destination), report(event::UnopenedFrame{}, command.payload));
+        } else if (std::holds_alternative<command::SealMessage>(command.command)) {
             const SessionEntry& sender = nodes_[from].tables.sessions.at(command.session);
             const std::size_t to = number_of(sender.key);
             const auto key =
@@ -266,11 +279,11 @@ private:
                     continue;
                 }
                 if (entry.native.slots[KeyIndex::slot(key->remote_index)].confirmed == 0) {
-                    post(to, event(WorkerEvent::key_confirmed, slot, key->remote_index,
-                                   nodes_[from].router().tree().coords()));
+                    post(to, report(event::KeyConfirmed{slot, key->remote_index},
+                                    nodes_[from].router().tree().coords()));
                 }
-                post(to, event(WorkerEvent::session_message, slot, static_cast<std::uint32_t>(entry.id),
-                               command.body));
+                post(to, report(event::SessionMessage{{slot, static_cast<std::uint32_t>(entry.id)}},
+                                command.payload));
             }
         }
     }
@@ -306,7 +319,7 @@ std::vector<Bytes> seeds() {
     for (std::size_t at = 0; at < heard.size(); ++at) {
         add(at, {heard[at]});
     }
-    using enum WorkerEvent;
+    using namespace event;
     const PublicKey& own = identity(0).key();
     const PublicKey& other = identity(3).key();
     const Bytes header = encode_traffic({.source = &identity(1).key(), .destination = &own});
@@ -322,7 +335,7 @@ std::vector<Bytes> seeds() {
     for (const std::vector<Input>& steps : std::vector<std::vector<Input>>{
              {{Kind::lane_offer, concat({octets(1), noise_payload})}},
              {{Kind::session_offer, concat({octets(3), noise_payload})}, second},
-             {stock, event(stock_ratchet, 0, 1, plain_bytes(StockRatchet{1, 0, other})), second},
+             {stock, report(StockRatcheted{{0, 1}, {1, 0, other}}), second},
              {{Kind::restart}, second, {Kind::link_up, octets(1, 0)}, second},
              {{Kind::restart, conversation().checkpoint}, second},
              {{Kind::link_up, octets(3, 2)},
@@ -330,13 +343,11 @@ std::vector<Bytes> seeds() {
               {Kind::link_down, {1}},
               long_wait,
               long_wait},
-             {event(packet_without_session, 0, 0, packet), second, second, long_wait},
-             {event(dead_end, 0, 0, header), event(unknown_native_key, 0, 7, header)},
-             {event(lane_seen_at, 1, 0, plain_bytes(endpoint(9))),
-              event(candidate_answered, 1, 0, plain_bytes(endpoint(9)))},
-             {event(lane_changed, 1, 0, plain_bytes(Duration(1ms))), second},
-             {event(session_moved, 0, 0, {}), event(session_active, 0, 0, {}),
-              event(segment_loop, 0, 0, Bytes(6))},
+             {report(PacketWithoutSession{}, packet), second, second, long_wait},
+             {report(DeadEnd{}, header), report(UnknownNativeKey{}, header)},
+             {report(LaneSeenAt{1, endpoint(9)}), report(CandidateAnswered{1, endpoint(9)})},
+             {report(LaneChanged{1, 0, 1ms}), second},
+             {report(SessionMoved{}), report(SessionActive{}), report(SegmentLoop{})},
              {frame(FrameType::lookup, LookupFrame{other, own, {1, 2}})},
              {{Kind::ask, octets(3, 0)},
               frame(FrameType::notify, NotifyFrame{{1}, 9, other, own, 1, {1, 2}})},

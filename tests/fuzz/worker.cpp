@@ -26,8 +26,8 @@ using Input = Step<Kind>;
 
 // A worker's buffers lie side by side, where ASan cannot see a read past the end. Here it can.
 void parse_alone(Bytes bytes) {
-    if (const auto datagram = parse_underlay(bytes)) {
-        to_bytes(datagram->payload);
+    if (RxDatagram datagram; parse_underlay(bytes, datagram)) {
+        to_bytes(datagram.payload);
     }
     to_bytes(Dissected(bytes).transport);
     if (Traffic traffic; parse_traffic(unpad_traffic(without_port_list(bytes)), traffic)) {
@@ -67,10 +67,11 @@ void take(Bench& bench, const Input& step) {
             bench.from_port(bench.peers[side].seal(step.kind == Kind::record ? records : body));
             break;
         case Kind::stream:
-            bench.from_stream({type, static_cast<TreePort>(side + 1), side + 1U}, typed.rest(), side);
+            bench.from_stream({static_cast<FrameType>(type), static_cast<TreePort>(side + 1), side + 1U},
+                              typed.rest(), side);
             break;
         case Kind::message:
-            bench.from_stream({static_cast<std::uint16_t>(FrameType::traffic), 1, 1}, bench.seal(side, body));
+            bench.from_stream({FrameType::traffic, 1, 1}, bench.seal(side, body));
             break;
         case Kind::wait:
             return bench.run(flags * flags * 20ms);
@@ -98,7 +99,7 @@ std::vector<Bytes> seeds() {
     const auto add = [&](std::optional<Edge> exit, const std::vector<Input>& steps) {
         Bench bench;
         const auto left = [&] {
-            return exit ? bench.snapshot(0).out[*exit] + bench.snapshot(1).out[*exit] : 0;
+            return exit ? bench.snapshot(0).out[*exit].get() + bench.snapshot(1).out[*exit].get() : 0;
         };
         const std::uint64_t before = left();
         std::ranges::for_each(steps, [&](const Input& step) { take(bench, step); });

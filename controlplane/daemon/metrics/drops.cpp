@@ -17,7 +17,7 @@ std::vector<std::pair<std::string, std::uint64_t>> gather_drops(const Node& node
         {"stock_unknown_key", router.stock_unknown_key},
     };
     for (std::size_t reason = 0; reason < drop_reason_names.size(); ++reason) {
-        drops.emplace_back(drop_reason_names[reason], sample.total.drops[reason]);
+        drops.emplace_back(drop_reason_names[reason], sample.total.drops.counts[reason].get());
     }
     constexpr std::string_view dropped = "dropped_";
     const StreamCounters streams = node.streams().counters();

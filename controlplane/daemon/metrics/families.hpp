@@ -29,7 +29,7 @@ public:
     // Makes the family a histogram, in units that hold `per_unit` of the counted ones.
     template <typename Histogram>
     Families& histogram(const Histogram& counts, double per_unit, Labels labels = {}) {
-        return add_histogram(Histogram::bounds, counts.buckets, counts.sum, per_unit, labels);
+        return add_histogram(Histogram::bounds, counts.values(), counts.sum.get(), per_unit, labels);
     }
 
     [[nodiscard]] std::string render() const;

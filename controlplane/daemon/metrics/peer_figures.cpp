@@ -82,16 +82,16 @@ private:
 
     void add_lane(PeerFigures& row, const Peering& peering) const {
         LaneFigures& lane = row.lane;
-        const LaneStatus& status = node_.memory().lanes[peering.port];
+        const LaneStatus& status = node_.memory().lanes[peering.lane.id()];
         lane.state = lane_state(node_, peering);
-        lane.failures = status.failures.get();
         if (lane.state == LaneState::up) {
-            lane.rtt = Duration(status.rtt_ns.get());
-            lane.mtu = status.datagram_size.get();
+            lane.rtt = status.rtt.load();
+            lane.mtu = status.datagram_size.load();
         }
         for (const WorkerArea& area : node_.worker_areas()) {
-            const PeerCounters& counters = area.peer_counters[peering.port];
-            row.queued_bytes += counters.queued_bytes.get();
+            row.queued_bytes += area.peer_stats[peering.port].queued_bytes.get();
+            const LaneStats& counters = area.lane_stats[peering.lane.id()];
+            lane.failures += counters.failures.get();
             lane.rx_bytes += counters.rx_bytes.get();
             lane.tx_bytes += counters.tx_bytes.get();
             lane.rx_datagrams += counters.rx_datagrams.get();

@@ -3,30 +3,18 @@
 namespace xylem {
 namespace {
 
-template <typename Counts>
-void add_each(Counts& sums, const Counts& counts) {
-    std::ranges::transform(sums, counts, sums.begin(), std::plus());
-}
-
+// WorkerStats holds nothing but counters, so a new one needs no line here.
 void add_snapshot(StatsSnapshot& total, const StatsSnapshot& one) {
-    add_each(total.in.counts, one.in.counts);
-    add_each(total.out.counts, one.out.counts);
-    add_each(total.made.counts, one.made.counts);
-    add_each(total.consumed.counts, one.consumed.counts);
-    add_each(total.held.counts, one.held.counts);
-    add_each(total.drops, one.drops);
-    add_each(total.bursts.buckets, one.bursts.buckets);
-    add_each(total.queue_delay.buckets, one.queue_delay.buckets);
-    total.bursts.sum += one.bursts.sum;
-    total.queue_delay.sum += one.queue_delay.sum;
-    total.busy += one.busy;
-    total.at = std::min(total.at, one.at);
-    for (std::size_t port = 0; port < max_ports; ++port) {
-        total.ports[port].rx_packets += one.ports[port].rx_packets;
-        total.ports[port].rx_bytes += one.ports[port].rx_bytes;
-        total.ports[port].tx_packets += one.ports[port].tx_packets;
-        total.ports[port].tx_bytes += one.ports[port].tx_bytes;
-    }
+    using Counters = std::array<Counter, sizeof(WorkerStats) / sizeof(Counter)>;
+    const auto add = [](std::span<Counter> sums, std::span<const Counter> counts) {
+        for (std::size_t at = 0; at < sums.size(); ++at) {
+            sums[at].add(counts[at].get());
+        }
+    };
+    auto sums = std::bit_cast<Counters, WorkerStats>(total);
+    add(sums, std::bit_cast<Counters, WorkerStats>(one));
+    total = {std::bit_cast<WorkerStats>(sums), std::min(total.at, one.at), total.held};
+    add(total.held.counts, one.held.counts);
 }
 
 }  // namespace

@@ -16,10 +16,10 @@ Json snap_workers(const Node& node, const Sample& sample) {
         const int core = node.setup.workers[rows.size()].core;
         rows.push_back({{"name", std::to_string(rows.size())},
                         {"core", core >= 0 ? Json(core) : Json()},
-                        {"busy_s", in_seconds(worker.busy)},
+                        {"busy_s", in_seconds(Duration(worker.busy_ns.get()))},
                         {"bursts", worker.bursts.count()},
-                        {"packets", worker.bursts.sum},
-                        {"drops", worker.dropped()}});
+                        {"packets", worker.bursts.sum.get()},
+                        {"drops", worker.drops.total()}});
     }
     return rows;
 }
@@ -37,22 +37,22 @@ Json snap_interfaces(const Node& node, const StatsSnapshot& total) {
                         {"tx_bytes", std::move(tx_bytes)}});
     };
     for (const PortSetup& port : std::span(node.setup.ports).first(node.setup.port_count)) {
-        const PortVolume& volume = total.ports[rows.size()];
-        add("port", port.interface.data(), is_running(port.index), volume.rx_packets, volume.tx_packets,
-            volume.rx_bytes, volume.tx_bytes);
+        const PortStats& volume = total.ports[rows.size()];
+        add("port", port.interface.data(), is_running(port.index), volume.rx_packets.get(),
+            volume.tx_packets.get(), volume.rx_bytes.get(), volume.tx_bytes.get());
     }
     const StreamCounters streams = node.streams().counters();
-    add("streams", "streams", true, total.in[Edge::stream], total.out[Edge::stream],
+    add("streams", "streams", true, total.in[Edge::stream].get(), total.out[Edge::stream].get(),
         streams[static_cast<std::size_t>(StreamCounter::rx_bytes)],
         streams[static_cast<std::size_t>(StreamCounter::tx_bytes)]);
     if (const std::string& tun = node.launch.host_interface; !tun.empty()) {
-        add("host", tun, is_running(if_nametoindex(tun.c_str())), total.in[Edge::host],
-            total.out[Edge::host]);
+        add("host", tun, is_running(if_nametoindex(tun.c_str())), total.in[Edge::host].get(),
+            total.out[Edge::host].get());
     } else if (node.setup.host_memif[0] != 0) {
-        add("host", "memif", true, total.in[Edge::host], total.out[Edge::host]);
+        add("host", "memif", true, total.in[Edge::host].get(), total.out[Edge::host].get());
     }
     if (!node.config.group.segments.empty()) {
-        add("segments", "segments", true, total.in[Edge::segment], total.out[Edge::segment]);
+        add("segments", "segments", true, total.in[Edge::segment].get(), total.out[Edge::segment].get());
     }
     if (node.reticulum() != nullptr) {
         for (const rns::InterfaceReport& each : node.reticulum()->report().interfaces) {
@@ -90,15 +90,11 @@ Json snap_peers(std::vector<PeerFigures> peers) {
     return rows;
 }
 
-Json snap_queue(const Node& node, const StatsSnapshot& total) {
-    std::uint64_t bytes = 0;
-    for (const WorkerArea& area : node.worker_areas()) {
-        bytes += area.counters.queued_bytes.get();
-    }
-    return {{"frames", total.held[Held::queue]},
-            {"bytes", bytes},
+Json snap_queue(const StatsSnapshot& total) {
+    return {{"frames", total.held[Held::queue].get()},
+            {"bytes", total.queued_bytes.get()},
             {"delay_bounds_ns", delay_bounds_ns},
-            {"delay_buckets", total.queue_delay.buckets}};
+            {"delay_buckets", total.queue_delay.values()}};
 }
 
 }  // namespace
@@ -132,7 +128,7 @@ Json describe_metrics(Node& node, const Json& /*arguments*/) {
                  peerings, [&](const auto& each) { return lane_state(node, each.second) == LaneState::up; })},
             {"sessions", node.router().sessions().all().size()},
             {"tree_depth", path_depth(node.router().tree().coords())},
-            {"queue", snap_queue(node, sample.total)},
+            {"queue", snap_queue(sample.total)},
             {"workers", snap_workers(node, sample)},
             {"interfaces", snap_interfaces(node, sample.total)},
             {"peers", snap_peers(std::move(peers))},

@@ -8,7 +8,7 @@ void add_tally(Families& out, const Tally<Kind>& tally, std::string_view label,
                const std::array<const char*, Size>& names) {
     static_assert(Size == Tally<Kind>::size);
     for (std::size_t i = 0; i < Size; ++i) {
-        out.value(tally.counts[i], label, names[i]);
+        out.value(tally.counts[i].get(), label, names[i]);
     }
 }
 
@@ -25,7 +25,7 @@ void add_balance(const StatsSnapshot& total, Families& out) {
     add_tally(out, total.consumed, "how",
               std::array{"opened", "sealed", "joined", "cut", "flooded", "upkeep"});
     out.family("packets_dropped_total", "Packets that workers dropped: their part of xylem_drops_total.")
-        .value(total.dropped());
+        .value(total.drops.total());
     out.family("packets_held", "Packets that wait in a worker.");
     add_tally(out, total.held, "place", std::array{"queue", "reassembly", "port"});
 }
@@ -41,7 +41,7 @@ void add_workers(const Sample& sample, Families& out) {
     };
     each("worker_busy_seconds_total", "Time in turns that found work. Its rate is the busy share.",
          [&](const StatsSnapshot& worker, Families::Labels labels) {
-             out.value(in_seconds(worker.busy), labels);
+             out.value(in_seconds(Duration(worker.busy_ns.get())), labels);
          });
     each("worker_burst_packets", "Packets taken in by each turn that took any.",
          [&](const StatsSnapshot& worker, Families::Labels labels) {

@@ -179,7 +179,7 @@ bool Connection::deliver_frames(Instant now) {
 
 bool Connection::deliver(const Frame& frame, Instant now) {
     if (is_for_worker(frame.type)) {
-        return rings_.offer({static_cast<std::uint16_t>(frame.type), port_, pending_.link}, frame.body, now);
+        return rings_.offer({frame.type, port_, pending_.link}, frame.body, now);
     }
     const bool is_costly = costs_a_signature(frame.type);
     if (is_costly && !signed_frames_.allow(now)) {
@@ -221,11 +221,11 @@ void Connection::send(FrameType type, ByteView body, Instant now) {
     }
 }
 
-void Connection::send_for_worker(const RingMessage& frame, Instant now) {
-    port_ = accepted_ ? port_ : frame.label.subject;  // The worker's table can be ahead of accept().
+void Connection::send_for_worker(const RingMessage<StreamFrame>& frame, Instant now) {
+    port_ = accepted_ ? port_ : frame.header.peer;  // The worker's table can be ahead of accept().
     const std::size_t waiting = backlog_.worker_bytes();
-    send(static_cast<FrameType>(frame.label.kind), frame.body, now);
-    rings_.credit(frame.label.subject, frame.body.size() - (backlog_.worker_bytes() - waiting));
+    send(frame.header.type, frame.payload, now);
+    rings_.credit(frame.header.peer, frame.payload.size() - (backlog_.worker_bytes() - waiting));
 }
 
 void Connection::flush(Instant now) {

@@ -42,7 +42,7 @@ public:
 
     // These two leave the writing to flush(), so that a batch costs one system call.
     void send(FrameType type, ByteView body, Instant now);
-    void send_for_worker(const RingMessage& frame, Instant now);
+    void send_for_worker(const RingMessage<StreamFrame>& frame, Instant now);
     void flush(Instant now);
 
     [[nodiscard]] bool is_up() const noexcept { return announced_ && !ended_; }

@@ -70,23 +70,22 @@ std::vector<LinkStatus> StreamThread::status() {
 }
 
 void StreamThread::drain_ring() {
-    RingReader& ring = rings_.from_worker;
+    RingReader<StreamFrame>& ring = rings_.from_worker;
     const Instant now = Clock::now();
     const std::uint64_t corruptions = ring.corruptions();
     ring.refresh();
-    while (const std::optional<RingMessage> frame = ring.pop()) {
-        const RingLabel label = frame->label;
-        if (label.subject >= max_peers || label.kind > 0xff ||
-            !is_for_worker(static_cast<FrameType>(label.kind))) {
+    while (const auto frame = ring.pop()) {
+        const StreamFrame& header = frame->header;
+        if (header.peer >= max_peers || !is_for_worker(header.type)) {
             context_.count(StreamCounter::ring_invalid);
-        } else if (Connection* connection = find(label.detail)) {
+        } else if (Connection* connection = find(header.link)) {
             connection->send_for_worker(*frame, now);
             if (written_.empty() || written_.back() != connection) {
                 written_.push_back(connection);
             }
         } else {
             context_.count(StreamCounter::dropped_link_gone);
-            rings_.credit(label.subject, frame->body.size());
+            rings_.credit(header.peer, frame->payload.size());
         }
     }
     ring.release();

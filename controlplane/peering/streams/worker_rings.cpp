@@ -8,12 +8,12 @@ WorkerRings::WorkerRings(StreamContext& context, WorkerArea& area, const WorkerS
     : from_worker(area.to_streams),
       own_bell(area.stream_sleep, setup.stream_bell),
       context_(context),
-      area_(area),
+      credits_(area.stream_credits),
       to_worker_(area.from_streams),
       worker_bell_(area.worker_sleep, setup.worker_bell) {}
 
-bool WorkerRings::offer(RingLabel label, ByteView body, Instant now) noexcept {
-    if (to_worker_.push(label, body)) {
+bool WorkerRings::offer(const StreamFrame& header, ByteView body, Instant now) noexcept {
+    if (to_worker_.push(header, body)) {
         full_since_ = never;
         return true;
     }
@@ -26,7 +26,7 @@ bool WorkerRings::offer(RingLabel label, ByteView body, Instant now) noexcept {
 }
 
 void WorkerRings::credit(TreePort port, std::size_t bytes) noexcept {
-    area_.stream_done[port].add(bytes);
+    credits_.done[port].advance(bytes);
     credited_ = credited_ || bytes != 0;
 }
 
@@ -35,7 +35,7 @@ void WorkerRings::flush() noexcept {
     if (std::exchange(credited_, false)) {
         // Either we see that the worker waits, or its last look before sleeping sees the credit.
         std::atomic_thread_fence(std::memory_order_seq_cst);
-        awaited = area_.awaits_streams.get() != 0;
+        awaited = credits_.is_awaited.load() != 0;
     }
     if (to_worker_.publish() || awaited) {
         worker_bell_.ring();

@@ -14,19 +14,19 @@ public:
     WorkerRings(StreamContext& context, WorkerArea& area, const WorkerSetup& setup) noexcept;
 
     // False if the frame should be offered again soon.
-    [[nodiscard]] bool offer(RingLabel label, ByteView body, Instant now) noexcept;
+    [[nodiscard]] bool offer(const StreamFrame& header, ByteView body, Instant now) noexcept;
     // Tells the worker that these bytes of its frames are written or dropped.
     void credit(TreePort port, std::size_t bytes) noexcept;
     // Wakes the worker if either of the two concerns it.
     void flush() noexcept;
 
-    RingReader from_worker;
+    RingReader<StreamFrame> from_worker;
     const Doorbell own_bell;
 
 private:
     StreamContext& context_;
-    WorkerArea& area_;
-    RingWriter to_worker_;
+    StreamCredits& credits_;
+    RingWriter<StreamFrame> to_worker_;
     Doorbell worker_bell_;
     Instant full_since_ = never;
     bool credited_ = false;

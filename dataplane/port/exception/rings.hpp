@@ -56,16 +56,21 @@ struct HostAddresses {
     std::array<IpAddress, 1024> sorted{};
 };
 
-// What the workers and that thread share. In every ring the subject is the port, and the body the frame.
+// Either way. Payload: the Ethernet frame.
+struct ExceptionFrame {
+    std::uint16_t port = 0;
+};
+
+// What the workers and that thread share.
 struct ExceptionRings {
-    using ToKernel = std::array<Ring<256 << 10>, exception_kinds>;
+    using ToKernel = std::array<Ring<ExceptionFrame, 256 << 10>, exception_kinds>;
 
     explicit ExceptionRings(std::size_t workers) : to_kernel(workers) {}
 
     [[nodiscard]] Doorbell bell() noexcept { return {sleep, bell_fd.get()}; }
 
-    std::vector<ToKernel> to_kernel;  // By worker.
-    Ring<256 << 10> from_kernel{};    // To worker 0.
+    std::vector<ToKernel> to_kernel;                // By worker.
+    Ring<ExceptionFrame, 256 << 10> from_kernel{};  // To the primary worker.
     SleepFlag sleep{};
     Descriptor bell_fd{eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC)};
     Conversations conversations;

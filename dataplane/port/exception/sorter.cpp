@@ -5,9 +5,9 @@
 namespace xylem {
 
 ExceptionSorter::ExceptionSorter(ExceptionRings& rings, std::size_t worker, std::uint16_t lane_port)
-    : from_kernel(rings.from_kernel), rings_(rings), lane_port_(lane_port) {
+    : rings_(rings), lane_port_(lane_port) {
     for (auto& ring : rings.to_kernel[worker]) {
-        ways_.push_back({RingWriter(ring)});
+        by_kind_.push_back({RingWriter(ring)});
     }
 }
 
@@ -41,15 +41,15 @@ ExceptionKind ExceptionSorter::kind_of(const Dissected& frame) const noexcept {
 
 bool ExceptionSorter::pass(std::uint16_t port, ByteView bytes, const Dissected& frame, Instant now) noexcept {
     const ExceptionKind kind = kind_of(frame);
-    Way& way = ways_[static_cast<std::size_t>(kind)];
-    return (kind == ExceptionKind::conversation || way.pace.allow(now)) &&
-           way.ring.push({.subject = port}, bytes);
+    Outbound& out = by_kind_[static_cast<std::size_t>(kind)];
+    return (kind == ExceptionKind::conversation || out.pace.allow(now)) &&
+           out.ring.push(ExceptionFrame{port}, bytes);
 }
 
 void ExceptionSorter::publish() noexcept {
     bool any = false;
-    for (Way& way : ways_) {
-        any = way.ring.publish() || any;
+    for (Outbound& out : by_kind_) {
+        any = out.ring.publish() || any;
     }
     if (any) {
         rings_.bell().ring();

@@ -18,11 +18,9 @@ public:
     [[nodiscard]] bool pass(std::uint16_t port, ByteView bytes, const Dissected& frame, Instant now) noexcept;
     void publish() noexcept;
 
-    RingReader from_kernel;  // Only worker 0 reads it.
-
 private:
-    struct Way {
-        RingWriter ring;
+    struct Outbound {
+        RingWriter<ExceptionFrame> ring;
         RateLimit pace{50us, 512};  // So that a flood cannot take a core of the server's.
     };
 
@@ -30,7 +28,7 @@ private:
 
     ExceptionRings& rings_;
     std::uint16_t lane_port_;
-    std::vector<Way> ways_;
+    std::vector<Outbound> by_kind_;
     std::uint64_t addresses_version_ = 0;
     HostAddresses addresses_;
 };

@@ -1,5 +1,7 @@
 #include <gtest/gtest.h>
 
+#include <set>
+
 #include "common/wire/session.hpp"
 #include "common/wire/traffic.hpp"
 #include "tests/unit/dataplane/snapshots.hpp"
@@ -19,7 +21,7 @@ protected:
     explicit Congestion(std::size_t total = 32 << 20)
         : rig(PlaneSetup{.worker_count = GetParam(), .queue_limit = 1 << 20, .queue_total = total},
               GetParam()) {
-        add_shaped({.peer = best, .coords = {2, 7}});
+        best_lane = add_shaped({.peer = best, .coords = {2, 7}}).lane_id();
     }
 
     void TearDown() override { expect_balance(rig); }
@@ -73,12 +75,12 @@ protected:
         }
     }
 
-    std::uint64_t sum(Counter WorkerCounters::* counter) const {
-        return (rig.memory->workers[0].counters.*counter).get() +
-               (rig.memory->workers[1].counters.*counter).get();
+    std::uint64_t sum(Counter WorkerStats::* counter) const {
+        return (rig.stats(0).*counter).get() + (GetParam() == 2 ? (rig.stats(1).*counter).get() : 0);
     }
 
     Rig rig;
+    LaneId best_lane = 0;
     FarEnd& source = rig.add_peer(1);
     std::map<std::uint16_t, std::multimap<Instant, std::uint64_t>> arrivals;
     std::map<TreePort, int> carried;
@@ -100,10 +102,10 @@ TEST_P(Congestion, OneRateHoldsForAllWorkersAndIsSharedEqually) {
 
 TEST_P(Congestion, HeartbeatsPassAFloodAndTheQueueStaysWithinItsLimit) {
     offer(4, 1, 1s);
-    EXPECT_EQ(sum(&WorkerCounters::lane_failures), 0U);
-    EXPECT_LE(rig.memory->lanes[best].rtt_ns.get(), 11'000'000U);
-    EXPECT_LE(sum(&WorkerCounters::queued_bytes), rig.setup.queue_limit);
-    EXPECT_GT(sum(&WorkerCounters::queued_bytes), rig.setup.queue_limit * 9 / 10);
+    EXPECT_EQ(sum(&WorkerStats::lane_failures), 0U);
+    EXPECT_LE(rig.memory->lanes[best_lane].rtt.load(), 11ms);
+    EXPECT_LE(sum(&WorkerStats::queued_bytes), rig.setup.queue_limit);
+    EXPECT_GT(sum(&WorkerStats::queued_bytes), rig.setup.queue_limit * 9 / 10);
 }
 
 TEST_P(Congestion, FlowsMoveToAnIdlePeerInOrderAndComeBack) {
@@ -137,7 +139,7 @@ TEST_P(Congestion, NothingMovesToAPeerThatIsNoCloserOrIsPricedHigher) {
     add_shaped({.peer = other, .coords = {2, 8}});
     add_shaped({.peer = 4, .cost = 100, .cost_is_fixed = true, .coords = {2}});
     offer(8, 5, 500ms);
-    EXPECT_EQ(sum(&WorkerCounters::flow_moves), 0U);
+    EXPECT_EQ(sum(&WorkerStats::flow_moves), 0U);
 }
 
 TEST_P(Congestion, StockSessionsAndALoneFlowStayPut) {
@@ -148,7 +150,7 @@ TEST_P(Congestion, StockSessionsAndALoneFlowStayPut) {
         send(0);
         offer(1, 1, 1ms);
     }
-    EXPECT_GT(sum(&WorkerCounters::queued_bytes), 100'000U);
+    EXPECT_GT(sum(&WorkerStats::queued_bytes), 100'000U);
     EXPECT_EQ(carried[other], 0);
 }
 
@@ -163,7 +165,7 @@ TEST_P(ScarceMemory, AllQueuesTogetherStayWithinTheTotal) {
     add_shaped({.peer = other, .coords = {2}});
     for (int round = 0; round < 50; ++round) {
         offer(8, 1, 10ms);
-        ASSERT_LE(sum(&WorkerCounters::queued_bytes), rig.setup.queue_total);
+        ASSERT_LE(sum(&WorkerStats::queued_bytes), rig.setup.queue_total);
     }
     EXPECT_GT(carried[other], 0);
     expect_no_reordering();
@@ -172,12 +174,14 @@ TEST_P(ScarceMemory, AllQueuesTogetherStayWithinTheTotal) {
 TEST(ManyLanes, AllComeUpThroughAPortThatTakesFewerThanTheirProbes) {
     Rig rig{PlaneSetup{}};
     constexpr TreePort lanes = 1500;
+    std::set<LaneId> ids;
     for (TreePort port = 1; port <= lanes; ++port) {
-        rig.add_peer(port);
+        ids.insert(rig.add_peer(port).lane_id());
     }
     rig.settle([](FarEnd&, RecordKind, ByteView) {});
-    for (TreePort port = 1; port <= lanes; ++port) {
-        ASSERT_EQ(rig.memory->lanes[port].datagram_size.get(), 1472U) << port;
+    ASSERT_EQ(ids.size(), lanes);
+    for (const LaneId id : ids) {
+        ASSERT_EQ(rig.memory->lanes[id].datagram_size.load(), 1472U) << id;
     }
 }
 

@@ -16,10 +16,9 @@ IpAddress host(std::uint8_t number) {
 }
 
 Bytes frame_of(std::uint8_t protocol, const Endpoint& from, const Endpoint& to, std::size_t payload = 100) {
-    const UnderlayHeader header({.source = from.address, .remote = to}, from.port);
-    Bytes frame(header.size() + std::max<std::size_t>(payload, 64));
-    header.write(frame.data());
-    header.finish(frame.data(), payload);
+    Bytes frame(header_size_for(to) + std::max<std::size_t>(payload, 64));
+    write_underlay(ByteSpan(frame).first(header_size_for(to) + payload),
+                   {.source = from.address, .remote = to}, from.port);
     frame[23] = protocol;
     return frame;
 }
@@ -74,8 +73,9 @@ TEST_F(Exceptions, FloodsLeaveNeighbourDiscoveryAndTheKernelsConversationsAlone)
     const Bytes outgoing = frame_of(IPPROTO_TCP, own, peer);
     ASSERT_GT(write(kernel.get(), outgoing.data(), outgoing.size()), 0);
     ASSERT_TRUE(bridge.turn());
-    ASSERT_TRUE(sorter.from_kernel.refresh());
-    EXPECT_TRUE(same_bytes(sorter.from_kernel.pop()->body, outgoing));
+    RingReader from_kernel(rings->from_kernel);
+    ASSERT_TRUE(from_kernel.refresh());
+    EXPECT_TRUE(same_bytes(from_kernel.pop()->payload, outgoing));
 
     for (const std::uint8_t protocol : {IPPROTO_UDP, IPPROTO_TCP, IPPROTO_ICMP}) {
         EXPECT_TRUE(pass(frame_of(protocol, {host(2), 7}, own)));

@@ -11,7 +11,7 @@ namespace {
 class FairQueueTest : public testing::Test {
 protected:
     explicit FairQueueTest(QueueDiscipline discipline = QueueDiscipline::fq_codel)
-        : table(pool, counters, discipline) {}
+        : table(pool, stats, discipline) {}
 
     void push(FairQueue& to, std::uint32_t flow, std::size_t size, std::uint32_t count = 1) {
         for (std::uint32_t number = 0; number < count; ++number) {
@@ -35,11 +35,11 @@ protected:
         return taken;
     }
 
-    std::uint64_t drops(DropReason reason) { return counters.drops[static_cast<std::size_t>(reason)].get(); }
+    std::uint64_t drops(DropReason reason) { return stats.drops[reason].get(); }
 
     Instant now{1h};
-    WorkerCounters counters;
-    PacketPool pool{64 << 20};
+    WorkerStats stats;
+    PacketPool pool{stats, 64 << 20};
     FlowTable table;
     PeerQueue queue{table};
 };
@@ -99,7 +99,7 @@ TEST_F(FairQueueTest, CarriesMoreFlowsThanItsTableHoldsAndGivesAllMemoryBack) {
     for (std::uint32_t flow = 0; flow < flows; ++flow) {
         push(queue.native, flow, 64);
     }
-    EXPECT_EQ(counters.flow_overflows.get(), 100U);
+    EXPECT_EQ(stats.flow_overflows.get(), 100U);
     for (std::uint32_t flow = 0; flow < flows; ++flow) {
         take();
     }
@@ -171,11 +171,12 @@ TEST_F(OldestPerByte, BoundsTheFlowsThatItLooksAt) {
         push(queue.native, flow, 64);
     }
     EXPECT_LE(queue.native.flows(), 1024U);
-    EXPECT_EQ(counters.flow_overflows.get(), 0U);
+    EXPECT_EQ(stats.flow_overflows.get(), 0U);
 }
 
 TEST(PacketPool, GivesBackTheMemoryOfAQueueThatHasGone) {
-    PacketPool pool(8 << 20);
+    WorkerStats stats;
+    PacketPool pool(stats, 8 << 20);
     std::vector<Packet*> packets;
     while (Packet* packet = pool.allocate(1400)) {
         packets.push_back(packet);
@@ -230,7 +231,8 @@ TEST_F(FairQueueTest, AStandingQueueChangesItsDisciplineAndKeepsEachFlowInOrder)
 }
 
 TEST(PacketPool, GrowsWhileItsPacketsLive) {
-    PacketPool pool(1 << 20);
+    WorkerStats stats;
+    PacketPool pool(stats, 1 << 20);
     std::vector<Packet*> packets;
     for (const std::size_t budget : {1 << 20, 16 << 20}) {
         ASSERT_TRUE(pool.set_budget(budget));
@@ -249,7 +251,8 @@ TEST(PacketPool, GrowsWhileItsPacketsLive) {
 }
 
 TEST(PacketPool, HoldsTheLargestFrameAndStaysWithinItsBudget) {
-    PacketPool pool(200'000);
+    WorkerStats stats;
+    PacketPool pool(stats, 200'000);
     Packet* frame = pool.allocate(max_frame_body, Packet::message_headroom);
     ASSERT_NE(frame, nullptr);
     EXPECT_EQ(pool.allocate(max_frame_body), nullptr);

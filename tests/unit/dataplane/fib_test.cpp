@@ -80,7 +80,7 @@ protected:
     GroupArea& area = rig.memory->group;
     const Descriptor bell{eventfd(0, EFD_NONBLOCK)};
     FibFeed feed{area, bell.get()};
-    RingReader ring{area.fib_changes};
+    RingReader<FibCommand> ring{area.fib_changes};
     Rib rib{1024};
     Fib fib{1024};
     std::mt19937_64 random{1};

@@ -9,8 +9,8 @@ class Macs : public testing::Test {
 protected:
     std::unique_ptr<MacSlots> slots = std::make_unique<MacSlots>();
     Counter size{};
-    WorkerCounters counters{};
-    MacTable table{*slots, size, counters, 0x9e3779b97f4a7c15};
+    WorkerStats stats{};
+    MacTable table{*slots, size, stats, 0x9e3779b97f4a7c15};
     Instant now{1000h};
 };
 
@@ -20,7 +20,7 @@ TEST_F(Macs, TheyMoveAtOnceAndAgeOrGoWithTheirMember) {
     table.learn(2, 7, 0, now + 2min);
     table.learn(3, 8, 0, now + 2min);
     EXPECT_EQ(table.find(1).value().face, 6);
-    EXPECT_EQ(counters.mac_moves.get(), 1U);
+    EXPECT_EQ(stats.mac_moves.get(), 1U);
     table.sweep(now + 5min, [](const MacPlace& place) { return place.face != 8; });
     EXPECT_FALSE(table.find(1) || table.find(3));
     EXPECT_TRUE(table.find(2));
@@ -33,7 +33,7 @@ TEST_F(Macs, OneMemberCannotFillTheTable) {
         table.learn(name, 1, 0, now);
     }
     EXPECT_EQ(size.get(), MacTable::max_per_face + 1);
-    EXPECT_EQ(counters.mac_overflows.get(), 49'998 - MacTable::max_per_face);
+    EXPECT_EQ(stats.mac_overflows.get(), 49'998 - MacTable::max_per_face);
     EXPECT_TRUE(table.find(1));
 }
 

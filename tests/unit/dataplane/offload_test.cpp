@@ -78,7 +78,8 @@ TEST(Segmenter, RefusesAHeaderThatDoesNotFitItsPacket) {
 
 class GroPacketTest : public testing::Test {
 protected:
-    PacketPool pool{1 << 20};
+    WorkerStats stats;
+    PacketPool pool{stats, 1 << 20};
 };
 
 TEST_F(GroPacketTest, JoinsSegmentsIntoThePacketThatTheyWereCutFrom) {

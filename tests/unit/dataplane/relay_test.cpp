@@ -54,8 +54,8 @@ protected:
             [&](FarEnd&, RecordKind kind, ByteView body) { by_lane.emplace_back(kind, to_bytes(body)); });
         while (stream.refresh()) {
             while (const auto message = stream.pop()) {
-                by_stream.emplace_back(static_cast<FrameType>(message->label.kind), to_bytes(message->body));
-                sink_area.stream_done[message->label.subject].add(message->body.size());
+                by_stream.emplace_back(message->header.type, to_bytes(message->payload));
+                sink_area.stream_credits.done[message->header.peer].advance(message->payload.size());
             }
             stream.release();
             rig.run();
@@ -72,7 +72,7 @@ protected:
 
     void send_on_stream(TreePort from, FrameType type, ByteView body) {
         RingWriter writer(rig.memory->workers[0].from_streams);
-        ASSERT_TRUE(writer.push({static_cast<std::uint16_t>(type), from, from}, body));
+        ASSERT_TRUE(writer.push(StreamFrame{type, from, from}, body));
         writer.publish();
     }
 
@@ -80,7 +80,7 @@ protected:
         std::map<std::string_view, std::uint64_t> counts;
         for (std::size_t worker = 0; worker < GetParam().workers; ++worker) {
             for (std::size_t reason = 0; reason < drop_reason_names.size(); ++reason) {
-                if (const std::uint64_t count = rig.memory->workers[worker].counters.drops[reason].get()) {
+                if (const std::uint64_t count = rig.stats(worker).drops.counts[reason].get()) {
                     counts[drop_reason_names[reason]] += count;
                 }
             }
@@ -93,7 +93,7 @@ protected:
     FarEnd& source = rig.add_peer(1);
     FarEnd& sink = rig.add_peer(2);
     WorkerArea& sink_area = rig.memory->workers[GetParam().workers - 1];
-    RingReader stream{sink_area.to_streams};
+    RingReader<StreamFrame> stream{sink_area.to_streams};
     std::vector<std::pair<RecordKind, Bytes>> by_lane;
     std::vector<std::pair<FrameType, Bytes>> by_stream;
 };
@@ -146,7 +146,7 @@ TEST_P(Relay, RelaysPaddedTreePortsInTheirShortestForm) {
 }
 
 TEST_P(Relay, BatchesWhatWaitsAndKeepsItsOrder) {
-    const auto datagrams = [&] { return rig.memory->workers[0].counters.lane_tx_datagrams.get(); };
+    const auto datagrams = [&] { return rig.stats(0).lane_tx_datagrams.get(); };
     send(frame_to({2}, native_payload(20)));  // Lets the first heartbeats and probes of traffic go by.
     settle();
     by_lane.clear();
@@ -177,8 +177,8 @@ TEST_P(Relay, FragmentsTheLargestFrameAndReassemblesItInAnyOrder) {
     auto fragments = std::exchange(by_lane, {});
     fragments[0].second[FragmentHeader::size + frame_to({2, 5}, {}).size() - 1] = 9;
     std::shuffle(fragments.begin(), fragments.end(), std::mt19937(1));
-    sink.entry.path = {};
-    rig.tables.publish(sink.port(), sink.entry);
+    sink.lane.path = {};
+    sink.publish(rig.tables);
     for (const auto& [kind, body] : fragments) {
         rig.offer(source.seal(record(kind, body)));
     }
@@ -202,7 +202,7 @@ TEST_P(Relay, NamesTheReasonForEveryDropAndGoesOn) {
     const Bytes good = record(RecordKind::frame, frame_to({2}, native_payload(20)));
     const auto altered = [&](std::size_t offset, std::uint8_t mask) {
         Bytes datagram = source.seal(good);
-        datagram[source.header.size() + offset] ^= mask;
+        datagram[FarEnd::header_size + offset] ^= mask;
         return datagram;
     };
     rig.offer(Bytes(60, 0));
@@ -252,13 +252,13 @@ TEST_P(Relay, SurvivesRandomRecordsFromAPeer) {
 }
 
 TEST_P(Relay, BoundsTheQueueOfAStreamThatIsNotRead) {
-    sink.entry.path = {};
-    rig.tables.publish(sink.port(), sink.entry);
+    sink.lane.path = {};
+    sink.publish(rig.tables);
     for (int i = 0; i < 2000; ++i) {
         send(frame_to({2}, native_payload(1300)));
         rig.run();
     }
-    EXPECT_LE(sink_area.counters.queued_bytes.get(), rig.setup.queue_limit);
+    EXPECT_LE(rig.stats(GetParam().workers - 1).queued_bytes.get(), rig.setup.queue_limit);
     settle();
     EXPECT_GT(drops()["queue_full"], 1000U);
     EXPECT_EQ(by_stream.size() + drops()["queue_full"], 2000U);
@@ -274,14 +274,14 @@ TEST_P(Relay, CountsWhatItsPortCarriesAndHowMuchComesAtOnce) {
     }
     rig.run();
     const StatsSnapshot after = snapshots_of(rig)[0];
-    const std::size_t bytes = 20 * (UnderlayHeader::ipv4_headers + datagram_overhead + records.size());
-    EXPECT_EQ(after.ports[0].rx_packets - before.ports[0].rx_packets, 20U);
-    EXPECT_EQ(after.ports[0].tx_packets - before.ports[0].tx_packets, 20U);
-    EXPECT_EQ(after.ports[0].rx_bytes - before.ports[0].rx_bytes, bytes);
-    EXPECT_EQ(after.ports[0].tx_bytes - before.ports[0].tx_bytes, bytes);
-    EXPECT_EQ(after.bursts.buckets[5] - before.bursts.buckets[5], 1U) << "from 17 to 32";
-    EXPECT_EQ(after.bursts.sum - before.bursts.sum, 20U);
-    EXPECT_EQ(after.queue_delay.buckets[0] - before.queue_delay.buckets[0], 20U);
+    const std::size_t bytes = 20 * (FarEnd::header_size + datagram_overhead + records.size());
+    EXPECT_EQ(after.ports[0].rx_packets.get() - before.ports[0].rx_packets.get(), 20U);
+    EXPECT_EQ(after.ports[0].tx_packets.get() - before.ports[0].tx_packets.get(), 20U);
+    EXPECT_EQ(after.ports[0].rx_bytes.get() - before.ports[0].rx_bytes.get(), bytes);
+    EXPECT_EQ(after.ports[0].tx_bytes.get() - before.ports[0].tx_bytes.get(), bytes);
+    EXPECT_EQ(after.bursts.buckets[5].get() - before.bursts.buckets[5].get(), 1U) << "from 17 to 32";
+    EXPECT_EQ(after.bursts.sum.get() - before.bursts.sum.get(), 20U);
+    EXPECT_EQ(after.queue_delay.buckets[0].get() - before.queue_delay.buckets[0].get(), 20U);
 }
 
 TEST_P(Relay, ShowsFramesAsHeldWhileTheyWaitAndThenHowLongTheyDid) {
@@ -291,17 +291,17 @@ TEST_P(Relay, ShowsFramesAsHeldWhileTheyWaitAndThenHowLongTheyDid) {
         send(frame_to({2}, native_payload(1100)));
     }
     rig.run();
-    const std::uint64_t held = snapshots_of(rig).back().held[Held::queue];
+    const std::uint64_t held = snapshots_of(rig).back().held[Held::queue].get();
     EXPECT_GE(held, 5U);
-    EXPECT_GT(sink_area.peer_counters[2].queued_bytes.get(), 0U);
+    EXPECT_GT(sink_area.peer_stats[2].queued_bytes.get(), 0U);
     expect_balance(rig);
     run_for(200ms);
     const StatsSnapshot after = snapshots_of(rig).back();
     EXPECT_EQ(after.held.total(), 0U);
-    EXPECT_EQ(sink_area.peer_counters[2].queued_bytes.get(), 0U);
+    EXPECT_EQ(sink_area.peer_stats[2].queued_bytes.get(), 0U);
     EXPECT_EQ(after.queue_delay.count(), 8U);
-    EXPECT_EQ(after.queue_delay.buckets[0], 8 - held);
-    EXPECT_GT(Duration(after.queue_delay.sum), 10ms * (held * (held - 1) / 2));
+    EXPECT_EQ(after.queue_delay.buckets[0].get(), 8 - held);
+    EXPECT_GT(Duration(after.queue_delay.sum.get()), 10ms * (held * (held - 1) / 2));
 }
 
 TEST(Worker, IsBusyOnlyForTheTurnsThatFindWork) {
@@ -310,13 +310,13 @@ TEST(Worker, IsBusyOnlyForTheTurnsThatFindWork) {
     Worker worker(rig.setup, *rig.memory, worker_set, {}, 0);
     RingWriter stream(rig.memory->workers[0].from_streams);
     ASSERT_FALSE(worker.turn(rig.now));
-    ASSERT_TRUE(stream.push({}, Bytes(3)));
+    ASSERT_TRUE(stream.push(StreamFrame{}, Bytes(3)));
     stream.publish();
     ASSERT_TRUE(worker.turn(rig.now + 10ms));
     ASSERT_FALSE(worker.turn(rig.now + 13ms));
     ASSERT_FALSE(worker.turn(rig.now + 50ms));
     const StatsSnapshot snapshot = rig.memory->workers[0].snapshot.load();
-    EXPECT_EQ(snapshot.busy, 3ms);
+    EXPECT_EQ(Duration(snapshot.busy_ns.get()), 3ms);
     EXPECT_EQ(snapshot.at, rig.now + 50ms);
 }
 
@@ -366,9 +366,39 @@ TEST_P(Relay, ReadsEveryEntryAgainAfterMissingALapOfTheJournal) {
     EXPECT_EQ(by_lane.size(), 1U);
 }
 
-TEST_P(Relay, RefusesAnEntryThatNamesAPortWhichDoesNotExist) {
-    sink.entry.path.port = 7;
+TEST_P(Relay, APeerAndItsLaneMayBePublishedInEitherOrder) {
+    rig.tables.publish(sink.lane_id(), LaneEntry{});
+    settle();
+    send(frame_to({2}, native_payload(20)));
+    settle();
+    EXPECT_EQ(by_stream.size(), 1U);
+
+    sink.lane.serial = sink.entry.lane.serial = 100;
+    sink.lane.keys.slots[0].serial = sink.lane.keys.sealing_serial = 2;
     rig.tables.publish(sink.port(), sink.entry);
+    settle();
+    rig.tables.publish(sink.lane_id(), sink.lane);
+    settle();
+    send(frame_to({2}, native_payload(20)));
+    settle();
+    EXPECT_EQ(by_lane.size(), 1U);
+}
+
+TEST_P(Relay, APeerDoesNotUseALaneThatHasOnlyTakenOverTheId) {
+    ++sink.lane.serial;
+    rig.tables.publish(sink.lane_id(), sink.lane);
+    settle();
+    send(frame_to({2}, native_payload(20)));
+    rig.offer(sink.seal(record(RecordKind::frame, frame_to({1}, native_payload(20)))));
+    settle();
+    EXPECT_EQ(by_lane.size(), 0U);
+    EXPECT_EQ(by_stream.size(), 1U);
+    EXPECT_EQ(drops(), (Drops{{"lane_unknown_key", 1}}));
+}
+
+TEST_P(Relay, RefusesAnEntryThatNamesAPortWhichDoesNotExist) {
+    sink.lane.path.port = 7;
+    rig.tables.publish(sink.lane_id(), sink.lane);
     send(frame_to({2}, native_payload(20)));
     settle();
     EXPECT_EQ(by_stream.size(), 1U);

@@ -16,22 +16,20 @@ TEST(Underlay, WritesHeadersWhoseChecksumsHoldAndReadsThemBack) {
             return IpAddress::from_wire(ByteView(random.array<16>()).first(v4 ? 4 : 16));
         };
         const LanePath path{.source = address(), .remote = {address(), 9001}};
-        const UnderlayHeader header(path, 4000);
-        Bytes frame(header.size() + size);
-        header.write(frame.data());
-        random.fill(ByteSpan(frame).last(size));
-        header.finish(frame.data(), size);
-        if (header.needs_checksum()) {
-            UnderlayHeader::add_checksum(frame);
+        Bytes frame(header_size_for(path.remote) + size);
+        random.fill(frame);
+        write_underlay(frame, path, 4000);
+        if (!v4) {
+            add_udp_checksum(frame);
         }
 
         const ByteView ip = ByteView(frame).subspan(14);
         EXPECT_EQ(v4 ? plain_sum(ip.first(20)) : plain_sum(ip.subspan(8), 17 + 8 + size), 0xffffU) << size;
-        const auto datagram = parse_underlay(frame);
-        ASSERT_TRUE(datagram);
-        EXPECT_EQ(datagram->source, (Endpoint{path.source, 4000}));
-        EXPECT_EQ(datagram->payload.size(), size);
-        EXPECT_FALSE(parse_underlay(ByteView(frame).first(frame.size() - 1)));
+        RxDatagram datagram;
+        ASSERT_TRUE(parse_underlay(frame, datagram));
+        EXPECT_EQ(datagram.source, (Endpoint{path.source, 4000}));
+        EXPECT_EQ(datagram.payload.size(), size);
+        EXPECT_FALSE(parse_underlay(ByteView(frame).first(frame.size() - 1), datagram));
     }
 }
 

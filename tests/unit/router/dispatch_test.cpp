@@ -25,8 +25,8 @@ public:
         dispatch_some(order_() % 8);
     }
 
-    void handle(WorkerEvent event, SessionSlot slot, std::uint32_t detail, ByteView body) {
-        router.handle_worker_event({{static_cast<std::uint16_t>(event), slot, detail}, body});
+    void handle(const WorkerEvent& header, ByteView payload) {
+        router.handle(RingMessage<WorkerEvent>{header, payload});
         dispatch_some(order_() % 8);
     }
 
@@ -126,9 +126,9 @@ private:
     }
 
     void carry_out(const ShuffledRouter& from, const CommandWorker& command) {
-        if (Traffic traffic;
-            command.command == WorkerCommand::send_frame && parse_traffic(command.body, traffic)) {
-            return node_of(*traffic.destination).handle(WorkerEvent::frame_for_control, 0, 0, command.body);
+        if (Traffic traffic; std::holds_alternative<command::RouteFrame>(command.command) &&
+                             parse_traffic(command.payload, traffic)) {
+            return node_of(*traffic.destination).handle(event::UnopenedFrame{}, command.payload);
         }
         const SessionEntry& sender = from.sessions.at(command.session);
         ASSERT_NE(sender.native.sealing_serial, 0U) << "a message came before its keys";
@@ -137,9 +137,9 @@ private:
         ShuffledRouter& to = node_of(sender.key);
         for (const auto& [slot, entry] : to.sessions) {
             if (entry.key == from.identity.key()) {
-                to.handle(WorkerEvent::key_confirmed, slot, sealing->remote_index, from.coords);
-                to.handle(WorkerEvent::session_message, slot, static_cast<std::uint32_t>(entry.id),
-                          command.body);
+                to.handle(event::KeyConfirmed{slot, sealing->remote_index}, from.coords);
+                to.handle(event::SessionMessage{{slot, static_cast<std::uint32_t>(entry.id)}},
+                          command.payload);
             }
         }
     }

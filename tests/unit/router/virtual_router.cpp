@@ -40,7 +40,7 @@ void VirtualRouter::receive(const LinkFrame& frame, Instant now) {
     set_time(now);
     if (!is_for_worker(frame.type)) {
         router.handle(frame);
-    } else if (from_stream_.push({static_cast<std::uint16_t>(frame.type), port_, link}, frame.body)) {
+    } else if (from_stream_.push(StreamFrame{frame.type, port_, link}, frame.body)) {
         from_stream_.publish();
     }
 }
@@ -74,11 +74,11 @@ std::vector<LinkFrame> VirtualRouter::run(Instant now) {
     for (bool busy = true; busy;) {
         busy = carry_out(sent);
         busy = worker_.turn(now) || busy;
-        workers_.take_events([&](const RingMessage& event) { router.handle_worker_event(event); });
+        workers_.take_events([&](const RingMessage<WorkerEvent>& event) { router.handle(event); });
         to_stream_.refresh();
         while (const auto frame = to_stream_.pop()) {
-            sent.push_back({link, static_cast<FrameType>(frame->label.kind), to_bytes(frame->body)});
-            memory_->workers[0].stream_done[port_].add(frame->body.size());
+            sent.push_back({link, frame->header.type, to_bytes(frame->payload)});
+            memory_->workers[0].stream_credits.done[port_].advance(frame->payload.size());
         }
         to_stream_.release();
     }
@@ -98,14 +98,14 @@ Bytes VirtualRouter::take_packet() const {
 }
 
 std::uint64_t VirtualRouter::drops(DropReason reason) const {
-    return memory_->workers[0].counters.drops[static_cast<std::size_t>(reason)].get();
+    return worker_.stats().drops[reason].get();
 }
 
 void VirtualRouter::smuggle(const PublicKey& to, ByteView packet) {
     const RemoteSession& session = router.sessions().all().at(to);
     Bytes message{static_cast<std::uint8_t>(Content::ipv6)};
     append(message, packet);
-    workers_.command({WorkerCommand::send_message, session.slot(), session.short_id(), message});
+    workers_.command({command::SealMessage{session.ref()}, session.slot(), message});
 }
 
 }  // namespace xylem

@@ -41,8 +41,8 @@ private:
     WorkerSet worker_set_{1};
     Worker worker_;
     Workers workers_;
-    RingReader to_stream_;
-    RingWriter from_stream_;
+    RingReader<StreamFrame> to_stream_;
+    RingWriter<StreamFrame> from_stream_;
     TreePort port_ = 0;
 };
 

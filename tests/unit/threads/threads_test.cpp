@@ -47,8 +47,7 @@ protected:
     // Sends the next burst, and expects it whole and in order.
     void relay(const std::function<void()>& meanwhile) {
         for (int count = 0; count < 16; ++count) {
-            ASSERT_TRUE(
-                in.push({static_cast<std::uint16_t>(FrameType::traffic), 1, 1}, numbered_frame(sent++, 9)));
+            ASSERT_TRUE(in.push(StreamFrame{FrameType::traffic, 1, 1}, numbered_frame(sent++, 9)));
         }
         in.publish();
         for (const Instant limit = Clock::now() + 30s; received < sent; out.release()) {
@@ -58,8 +57,8 @@ protected:
                 std::this_thread::yield();
             }
             while (const auto frame = out.pop()) {
-                ASSERT_EQ(to_bytes(frame->body), numbered_frame(received++, 1));
-                memory->workers[1].stream_done[2].add(frame->body.size());
+                ASSERT_EQ(to_bytes(frame->payload), numbered_frame(received++, 1));
+                memory->workers[1].stream_credits.done[2].advance(frame->payload.size());
             }
         }
     }
@@ -68,8 +67,8 @@ protected:
     const Region memory = Region::create();
     TableWriter tables{memory->tables};
     WorkerSet worker_set{2};
-    RingWriter in{memory->workers[0].from_streams};
-    RingReader out{memory->workers[1].to_streams};
+    RingWriter<StreamFrame> in{memory->workers[0].from_streams};
+    RingReader<StreamFrame> out{memory->workers[1].to_streams};
     std::uint32_t sent = 0;
     std::uint32_t received = 0;
     std::vector<std::jthread> threads;
@@ -84,22 +83,20 @@ TEST_F(TwoWorkers, RelayInOrderWhileTablesChangeAndStatsAreRead) {
             EXPECT_EQ(memory->workers[changes % 2].snapshot.load().imbalance(), 0);
         }));
     }
-    EXPECT_GT(memory->workers[0].snapshot.load().out[Edge::worker], 3000U);
+    EXPECT_GT(memory->workers[0].snapshot.load().out[Edge::worker].get(), 3000U);
 }
 
-TEST(WorkerSetOnThreads, AllWorkersNameTheSameOwnerOfEachReplayWindow) {
+TEST(WindowOwnersOnThreads, AllWorkersNameTheSameOwnerOfEachReplayWindow) {
     constexpr std::size_t workers = 3;
-    WorkerSet worker_set(workers);
+    std::vector<WindowOwners> windows(2000);
     std::array<std::vector<std::size_t>, workers> owners;
     {
         std::vector<std::jthread> threads;
         threads.reserve(workers);
         for (std::size_t asker = 0; asker < workers; ++asker) {
             threads.emplace_back([&, asker] {
-                for (std::uint32_t index = 0; index < 2000; ++index) {
-                    owners[asker].push_back(
-                        worker_set.window_owner(WorkerSet::Table::lanes, index, 1, 0, asker)
-                            .value_or(workers));
+                for (WindowOwners& each : windows) {
+                    owners[asker].push_back(each.claim(0, 1, 0, asker).value_or(workers));
                 }
             });
         }
@@ -111,13 +108,13 @@ TEST(WorkerSetOnThreads, AllWorkersNameTheSameOwnerOfEachReplayWindow) {
 
 TEST(DoorbellOnThreads, WakesASleeperForEveryMessage) {
     constexpr std::uint32_t count = 300;
-    Ring<4096> ring{};
+    Ring<std::uint32_t, 4096> ring{};
     SleepFlag flag{};
     const Descriptor fd(eventfd(0, EFD_NONBLOCK));
     const Doorbell bell(flag, fd.get());
     const std::jthread producer([&](const std::stop_token& stop) {
         RingWriter writer(ring);
-        for (std::uint32_t number = 0; number < count && writer.push({.detail = number}, {}); ++number) {
+        for (std::uint32_t number = 0; number < count && writer.push(number); ++number) {
             writer.publish();
             bell.ring();
             while (ring.read != ring.written &&
@@ -134,7 +131,7 @@ TEST(DoorbellOnThreads, WakesASleeperForEveryMessage) {
         bell.disarm(waiting.revents != 0);
         reader.refresh();
         while (const auto message = reader.pop()) {
-            ASSERT_EQ(message->label.detail, number++);
+            ASSERT_EQ(message->header, number++);
         }
     }
 }

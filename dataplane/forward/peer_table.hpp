@@ -1,0 +1,44 @@
+#pragma once
+
+#include "dataplane/forward/next_hop_index.hpp"
+#include "dataplane/forward/peer.hpp"
+#include "dataplane/lane/lane_table.hpp"
+
+namespace xylem {
+
+// One worker's peers, by tree port, and the next hops among them.
+class PeerTable {
+public:
+    PeerTable(const LaneTable& lanes, FlowTable& flows, std::span<PeerStats, max_peers> stats,
+              std::size_t workers);
+
+    // Makes, changes or removes the peer. False if the entry names a worker that does not exist.
+    bool update(TreePort port, const PeerEntry& entry, Instant now);
+    void set_member(const PublicKey& key, bool is_member) noexcept;
+    // A peer and its lane are published apart, in either order. These go before a lane is removed, and after
+    // one is made.
+    void detach(Lane& lane) noexcept;
+    void attach(const Lane& lane) noexcept;
+
+    [[nodiscard]] Peer* find(std::size_t port) const noexcept {
+        return port < max_peers ? by_port_[port].get() : nullptr;
+    }
+    // Then their state no longer stays in the cache.
+    [[nodiscard]] bool has_many() const noexcept { return all_.size() > 32; }
+
+    NextHopIndex routes;
+    std::vector<Peer*> backlogged;  // Those whose queue may hold something.
+
+private:
+    void remove(TreePort port);
+    void find_lane(Peer& peer) noexcept;
+
+    const LaneTable& lanes_;
+    FlowTable& flows_;
+    std::span<PeerStats, max_peers> stats_;
+    std::size_t workers_;
+    std::vector<std::unique_ptr<Peer>> by_port_;
+    std::vector<Peer*> all_;
+};
+
+}  // namespace xylem

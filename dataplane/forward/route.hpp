@@ -1,0 +1,36 @@
+#pragma once
+
+#include "common/wire/traffic.hpp"
+#include "dataplane/forward/egress.hpp"
+
+namespace xylem {
+
+// The one forwarding path: frames from lanes, streams and our own sessions -> a peer's queue, or `inbound` if
+// they are for us. The next hop is the peer closest to the frame's coordinates, unless it is source-routed.
+struct RouteStage {
+    void run() noexcept;
+
+    const Turn& turn;
+    PacketPool& pool;
+    WorkerStats& stats;
+    const PublicKey& own_key;
+    const PeerTable& peers;
+    Egress& egress;
+    Handoffs& handoffs;
+    EventSender& events;
+    PacketList& frames;
+    PacketList& inbound;
+
+    RateLimit dead_end_reports{5ms, 64};  // Strangers cause them, and each costs a message.
+
+private:
+    class NextHops;
+
+    void route(Packet* frame, NextHops& hops, PacketList& routed) noexcept;
+    bool follow_source_route(Packet* frame, PacketList& routed) noexcept;
+    void end_here(Packet* frame, const Traffic& traffic) noexcept;
+    void take_marker(Packet* marker) noexcept;
+    bool passed_to_owner(Packet* frame) noexcept;
+};
+
+}  // namespace xylem

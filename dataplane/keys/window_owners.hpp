@@ -1,0 +1,34 @@
+#pragma once
+
+#include <atomic>
+#include <optional>
+
+#include "common/shm/entries.hpp"
+
+namespace xylem {
+
+// Which worker has each replay window of one lane or session. All workers write it, and it starts as zeros.
+//
+// The first worker that sees a sender's channel under a key owns that window for good. That is where RSS
+// sends the honest datagrams, so only replays need passing on.
+class WindowOwners {
+public:
+    // Empty if a newer key has the slot.
+    std::optional<std::size_t> claim(std::size_t slot, std::uint64_t serial, std::size_t window,
+                                     std::size_t asker) noexcept {
+        std::atomic<std::uint64_t>& cell = claims_[slot][window];
+        std::uint64_t held = cell.load(std::memory_order_relaxed);
+        while (held >> 8 < serial) {
+            if (cell.compare_exchange_weak(held, serial << 8 | asker, std::memory_order_relaxed)) {
+                return asker;
+            }
+        }
+        return held >> 8 == serial ? std::optional<std::size_t>(held & 0xff) : std::nullopt;
+    }
+
+private:
+    // The key's serial, then a byte for the worker.
+    std::array<std::array<std::atomic<std::uint64_t>, max_workers + 1>, key_slots> claims_;
+};
+
+}  // namespace xylem

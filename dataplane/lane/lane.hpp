@@ -1,0 +1,192 @@
+#pragma once
+
+#include <boost/container/static_vector.hpp>
+#include <tl/expected.hpp>
+
+#include "common/prefetch.hpp"
+#include "common/rate_limit.hpp"
+#include "common/shm/lane_status.hpp"
+#include "dataplane/keys/key_ring.hpp"
+#include "dataplane/lane/lane_health.hpp"
+#include "dataplane/lane/reassembly.hpp"
+#include "dataplane/port/datagram.hpp"
+#include "dataplane/qos/queue_reader.hpp"
+#include "dataplane/qos/shaper.hpp"
+#include "dataplane/rings/handoff_messages.hpp"
+
+namespace xylem {
+
+// What the lanes of one worker share.
+struct LaneContext {
+    PacketPool& pool;
+    WorkerStats& stats;
+    Random& random;
+    std::uint8_t worker = 0;
+    std::uint64_t dataplane_start = 0;
+    Reassembly reassembly{pool, stats};
+};
+
+// What the parts of one lane share, beside its LaneStatus. It starts as zeros.
+struct LaneShared {
+    WindowOwners window_owners;
+    // By worker: datagrams that did not arrive in turn. The primary part tells the other end their sum.
+    std::array<SharedValue<std::uint64_t>, max_workers> skipped;
+};
+
+// A record that goes in a datagram of its own, ahead of the queue.
+struct SendRecord {
+    RecordKind kind{};
+    bool to_candidate = false;
+    std::uint16_t probe_size = 0;  // A probe is padded to a datagram of this size.
+    std::uint8_t body_size = 0;
+    std::array<std::uint8_t, Stamp::size> body{};
+};
+
+// The driver seals a SendRecord, carries the next two to the primary part's handle(), even from that part
+// itself, and gives the events to the control plane.
+using LaneOutput = std::variant<SendRecord, handoff::LaneRecord, handoff::LaneTraffic, event::LaneSeenAt,
+                                event::CandidateAnswered>;
+
+// Whoever refers to a lane leaves this with it, for the driver. The lane itself never reads it.
+struct LaneUser {
+    TreePort peer = 0;         // Whose frames the lane carries. 0: nobody's just now.
+    Shaper* shaper = nullptr;  // It pays for all that the lane sends.
+};
+
+// One worker's part of a lane: sealed datagrams to and from one other router. It owns the keys, the replay
+// windows, the paths, the PMTU, liveness and fragments. It does no I/O and reads no clock: the driver brings
+// the time, the datagrams and the buffers.
+//
+// Every part sends and receives by itself, with counters of its own. The *primary* part, on worker 0, also
+// has the timers, and writes the LaneStatus by which all parts go.
+//
+// After each call that takes the time, poll() until it gives nothing.
+class alignas(cache_line) Lane {
+public:
+    static constexpr std::size_t max_outputs = 8;  // So many control records of one datagram are taken.
+
+    // The references must outlive it.
+    Lane(LaneRef ref, LaneContext& context, LaneShared& shared, LaneStatus& status,
+         LaneStats& stats) noexcept;
+    // Leaves those three as zeros, for the next lane with this id.
+    ~Lane();
+    Lane(const Lane&) = delete;
+    Lane& operator=(const Lane&) = delete;
+
+    // Takes the paths and the keys. False if the entry holds a key that must not be used.
+    bool configure(const LaneEntry& entry, bool port_has_gso, Instant now);
+    // While the lane is the only way to the other end, it sends heartbeats as if it carried traffic.
+    void set_only_way(bool is_only_way) noexcept { is_only_way_ = is_only_way; }
+
+    [[nodiscard]] LaneId id() const noexcept { return id_; }
+    [[nodiscard]] std::uint64_t serial() const noexcept { return serial_; }
+    [[nodiscard]] const LanePath& path() const noexcept { return path_; }
+    [[nodiscard]] const LanePath& path_for(const SendRecord& record) const noexcept {
+        return record.to_candidate ? candidate_ : path_;
+    }
+    [[nodiscard]] bool is_up() const noexcept { return status_.datagram_size.load() != 0; }
+    [[nodiscard]] bool is_lossy() const noexcept { return status_.is_lossy.load() != 0; }
+    [[nodiscard]] Duration rtt() const noexcept { return status_.rtt.load(); }
+    // The PMTU, as UDP payload. 0 unless the lane can take frames now.
+    [[nodiscard]] std::size_t datagram_size(Instant now) const noexcept {
+        const std::size_t size = std::min<std::size_t>(status_.datagram_size.load(), path_.max_datagram);
+        return size >= min_datagram && can_seal(now) ? size : 0;
+    }
+    [[nodiscard]] bool can_seal(Instant now) const noexcept { return keys_.for_sealing(now) != nullptr; }
+
+    // Receiving: lane_rx.cpp.
+
+    // The lane that a datagram names, in the clear.
+    static tl::expected<LaneId, DropReason> addressee(ByteView payload) noexcept;
+    // For a datagram that names this lane. Appends its frames and markers. If another part owns its replay
+    // window, it does nothing but name that worker.
+    [[nodiscard]] std::optional<std::size_t> handle_datagram(const RxDatagram& datagram, Instant now,
+                                                             PacketList& frames) noexcept;
+
+    // Sending: lane_tx.cpp. Each buffer must hold the path's max_datagram.
+
+    // Makes one datagram of up to `size` bytes: as many of the frames that wait as fit, or a fragment of the
+    // first. A frame must wait, and can_seal() must hold.
+    TxPayload seal_frames(QueueReader& queue, std::size_t size, std::uint8_t* buffer, Instant now) noexcept;
+    // While this holds, the driver must call one of the next two, and nothing else.
+    [[nodiscard]] bool has_fragments_left() const noexcept { return fragmenting_ != nullptr; }
+    TxPayload seal_fragment(std::uint8_t* buffer) noexcept;
+    void abandon_fragments() noexcept;
+
+    // It follows the frames that have been sealed, and comes out among them at the other end.
+    void send_marker(ByteView body, Instant now) noexcept { send(RecordKind::marker, body, now); }
+    TxPayload seal(const SendRecord& record, std::uint8_t* buffer) noexcept;
+
+    // For the primary part alone: lane.cpp.
+
+    void handle(const handoff::LaneRecord& record, Instant now) noexcept;
+    void handle(const handoff::LaneTraffic& note, Instant now) noexcept;
+    // It may be called early.
+    void handle_timeout(Instant now);
+    [[nodiscard]] Instant next_deadline() const noexcept {
+        return std::min(health_.next_deadline(), next_candidate_probe_);
+    }
+
+    [[nodiscard]] bool has_output() const noexcept { return has_output_; }
+    std::optional<LaneOutput> poll() noexcept;
+
+    // With many lanes, the driver fetches their state ahead. Each step needs what the one before has fetched.
+    void prefetch_self() const noexcept { prefetch(this, 4 * cache_line); }
+    void prefetch_opening_key(const LaneHeader& header) const noexcept;
+    void prefetch_window(const LaneHeader& header) const noexcept;
+    void prefetch_sealing_key() const noexcept;
+
+    LaneUser user;
+
+private:
+    void emit(const LaneOutput& output) noexcept;
+    void note_traffic(Instant now) noexcept {
+        if (now >= next_traffic_note_) [[unlikely]] {
+            next_traffic_note_ = now + traffic_note_interval;
+            emit(handoff::LaneTraffic{id_});
+        }
+    }
+
+    void note_arrival(const LaneHeader& header, std::uint64_t expected, const RxDatagram& datagram,
+                      Instant now) noexcept;
+    void split_records(std::uint8_t channel, Packet* plain, Instant now, PacketList& frames) noexcept;
+    void take_control_record(RecordKind kind, ByteView body) noexcept;
+
+    void send(RecordKind kind, ByteView body, Instant now, std::size_t probe_size = 0,
+              bool to_candidate = false) noexcept;
+    TxPayload seal_records(ByteView records, std::uint8_t* buffer, bool is_probe = false) noexcept;
+
+    void handle_reply(RecordKind kind, const Stamp& reply, Instant now) noexcept;
+    void probe_candidate(Instant now);
+    void publish_status(Instant now) noexcept;
+
+    static constexpr Duration traffic_note_interval = 500ms;
+
+    // What every datagram needs comes first.
+    LaneContext& context_;
+    LaneShared& shared_;
+    LaneStatus& status_;
+    LaneStats& stats_;
+    KeyRing keys_;
+    Instant next_traffic_note_;
+    Packet* fragmenting_ = nullptr;
+    FragmentHeader fragment_;  // Of the next piece of that frame, or else of the last frame.
+    LaneId id_;
+    bool has_output_ = false;
+    LanePath path_;
+    std::uint64_t serial_;
+
+    LanePath candidate_;
+    RateLimit move_reports_{250ms, 1};
+    boost::container::static_vector<LaneOutput, max_outputs> outputs_;
+
+    // The primary part alone uses these.
+    LaneHealth health_;
+    bool port_has_gso_ = false;
+    bool is_only_way_ = false;
+    RateLimit replies_{1ms, 256};
+    std::uint64_t candidate_token_ = 0;
+    Instant next_candidate_probe_ = never;
+};
+
+}  // namespace xylem

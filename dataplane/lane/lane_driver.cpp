@@ -1,0 +1,201 @@
+#include "dataplane/lane/lane_driver.hpp"
+
+namespace xylem {
+namespace {
+
+// With many lanes, what is due is gathered, rather than looking at all of them for each.
+constexpr Duration scan_cost_per_lane = 10us;
+constexpr Duration least_scan_interval = 100us;
+
+}  // namespace
+
+Lane* LaneDriver::lane_in_use(std::size_t id) const noexcept {
+    Lane* lane = lanes.find(id);
+    return lane != nullptr && lane->user.peer != 0 ? lane : nullptr;
+}
+
+void LaneDriver::receive(std::span<const RxDatagram> batch) noexcept {
+    const bool prefetches = lanes.has_many();
+    for (std::size_t at = 0; at < batch.size(); ++at) {
+        if (prefetches) {
+            prefetch_for(batch.subspan(at + 1));
+        }
+        open(batch[at]);
+    }
+}
+
+void LaneDriver::open(const RxDatagram& datagram) noexcept {
+    const auto id = Lane::addressee(datagram.payload);
+    Lane* lane = id ? lane_in_use(*id) : nullptr;
+    if (lane == nullptr) [[unlikely]] {
+        return stats.count_drop(id ? DropReason::lane_unknown_key : id.error());
+    }
+    PacketList opened;
+    if (const auto owner = lane->handle_datagram(datagram, turn.now, opened)) [[unlikely]] {
+        return handoffs.send(*owner, handoff::UnopenedDatagram{datagram.source}, datagram.payload);
+    }
+    while (Packet* frame = opened.pop()) {
+        frame->from = lane->user.peer;
+        frames.push(frame);
+    }
+    if (lane->has_output()) [[unlikely]] {
+        drain(*lane);
+    }
+}
+
+// Lane, key and window each lead to the next, so they are fetched for three datagrams ahead.
+void LaneDriver::prefetch_for(std::span<const RxDatagram> upcoming) const noexcept {
+    for (std::size_t ahead = 0; ahead < std::min<std::size_t>(upcoming.size(), 3); ++ahead) {
+        const ByteView payload = upcoming[ahead].payload;
+        const LaneHeader header =
+            payload.size() >= LaneHeader::size ? LaneHeader::read(payload.data()) : LaneHeader();
+        const Lane* lane = lanes.find(KeyIndex::entry(header.index));
+        if (lane == nullptr) {
+            continue;
+        }
+        if (ahead == 2) {
+            lane->prefetch_self();
+        } else if (ahead == 1) {
+            lane->prefetch_opening_key(header);
+        } else {
+            lane->prefetch_window(header);
+        }
+    }
+}
+
+bool LaneDriver::transmit(Lane& lane, QueueReader queue, std::size_t datagram_size) noexcept {
+    DatagramPort& port = ports[lane.path().port];
+    bool any = false;
+    while (queue.peek() != nullptr && lane.user.shaper->allows(turn) && port.make_room() &&
+           lane.can_seal(turn.now)) {
+        std::uint8_t* buffer = port.reserve();
+        if (buffer == nullptr) [[unlikely]] {
+            turn.retry_soon();
+            break;
+        }
+        commit(lane, lane.path(), lane.seal_frames(queue, datagram_size, buffer, turn.now));
+        while (lane.has_fragments_left()) {
+            if (buffer = port.reserve(); buffer != nullptr) {
+                commit(lane, lane.path(), lane.seal_fragment(buffer));
+            } else {
+                lane.abandon_fragments();
+                count_unsent();
+            }
+        }
+        any = true;
+    }
+    if (lane.has_output()) [[unlikely]] {
+        drain(lane);
+    }
+    return any;
+}
+
+void LaneDriver::send_marker(Lane& lane, ByteView body) noexcept {
+    lane.send_marker(body, turn.now);
+    drain(lane);
+}
+
+void LaneDriver::commit(const Lane& lane, const LanePath& path, TxPayload payload) noexcept {
+    lane.user.shaper->charge(header_size_for(path.remote) + payload.size, turn.now);
+    ports[path.port].commit(path, payload);
+}
+
+void LaneDriver::count_unsent() noexcept {
+    stats.made[Made::datagram].add();
+    stats.count_drop(DropReason::no_buffer);
+}
+
+void LaneDriver::take(const handoff::LaneRecord& record) noexcept {
+    if (Lane* lane = lane_in_use(record.lane)) {
+        carry_out(*lane, record);
+        drain(*lane);
+    } else {
+        stats.count_drop(DropReason::peer_gone);
+    }
+}
+
+void LaneDriver::take(const handoff::LaneTraffic& note) noexcept {
+    if (Lane* lane = lane_in_use(note.lane)) {
+        carry_out(*lane, note);
+        stats.consumed[Consumed::upkeep].add();
+    } else {
+        stats.count_drop(DropReason::peer_gone);
+    }
+}
+
+void LaneDriver::drain(Lane& lane) noexcept {
+    while (const auto output = lane.poll()) {
+        std::visit([&](const auto& each) { carry_out(lane, each); }, *output);
+    }
+}
+
+void LaneDriver::carry_out(Lane& lane, const SendRecord& record) noexcept {
+    const LanePath& path = lane.path_for(record);
+    if (std::uint8_t* buffer = ports[path.port].reserve()) {
+        commit(lane, path, lane.seal(record, buffer));
+    } else {
+        count_unsent();
+    }
+}
+
+void LaneDriver::carry_out(Lane& lane, const handoff::LaneRecord& record) noexcept {
+    if (handoffs.self() != primary_worker) {
+        return handoffs.send(primary_worker, record);
+    }
+    lane.handle(record, turn.now);
+    follow_primary(lane);
+}
+
+void LaneDriver::carry_out(Lane& lane, const handoff::LaneTraffic& note) noexcept {
+    if (handoffs.self() != primary_worker) {
+        stats.made[Made::notice].add();
+        return handoffs.send(primary_worker, note);
+    }
+    lane.handle(note, turn.now);
+    follow_primary(lane);
+}
+
+void LaneDriver::carry_out(Lane& /*lane*/, const WorkerEvent& event) noexcept {
+    events.report(event);
+}
+
+// The control plane is told of a change until it has heard.
+void LaneDriver::follow_primary(const Lane& lane) noexcept {
+    timers.due = std::min(timers.due, lane.next_deadline());
+    const bool is_up = lane.is_up();
+    if (is_up != (reported_up[lane.id()] == lane.serial()) &&
+        events.report(event::LaneChanged{lane.id(), static_cast<std::uint8_t>(is_up), lane.rtt()})) {
+        reported_up[lane.id()] = is_up ? lane.serial() : 0;
+    }
+}
+
+// A scan takes many turns, so that a thousand heartbeats neither hold up traffic nor overflow a port.
+bool LaneDriver::run_timers() {
+    if (handoffs.self() != primary_worker) {
+        return false;
+    }
+    const std::span all = lanes.all();
+    if (timers.left == 0) {
+        if (const Instant due = std::max(timers.due, timers.next_scan); turn.now < due) [[likely]] {
+            turn.wake_by(due);
+            return false;
+        }
+        timers = {.next_scan = turn.now + least_scan_interval + scan_cost_per_lane * std::ssize(all),
+                  .left = all.size()};
+    }
+    timers.left = std::min(timers.left, all.size());
+    for (std::size_t count = 0; count < burst_size && timers.left != 0; ++count) {
+        Lane& lane = *all[--timers.left];
+        if (lane.user.peer == 0) {
+            continue;
+        }
+        if (!lane.path().exists() || ports[lane.path().port].waiting() < DatagramPort::tx_capacity / 2) {
+            lane.handle_timeout(turn.now);
+            drain(lane);
+        }
+        follow_primary(lane);
+    }
+    return true;
+}
+
+}  // namespace xylem

@@ -1,0 +1,60 @@
+#pragma once
+
+#include "dataplane/lane/lane_table.hpp"
+#include "dataplane/rings/events.hpp"
+
+namespace xylem {
+
+// The lanes' I/O: it brings them datagrams, buffers and the time, and carries out what they put out.
+struct LaneDriver {
+    // Datagrams -> frames.
+    void receive(std::span<const RxDatagram> batch) noexcept;
+
+    // Frames -> the lane's port, until the queue is empty, the port is full or the rate forbids more. True if
+    // any went.
+    bool transmit(Lane& lane, QueueReader queue, std::size_t datagram_size) noexcept;
+    void send_marker(Lane& lane, ByteView body) noexcept;
+
+    // What another worker's part of a lane has for the primary one.
+    void take(const handoff::LaneRecord& record) noexcept;
+    void take(const handoff::LaneTraffic& note) noexcept;
+
+    // Heartbeats and probes, on the primary worker. True if it found work.
+    bool run_timers();
+    // After a change to the lanes or to their users.
+    void reschedule() noexcept { timers.due = turn.now; }
+
+    Turn& turn;
+    WorkerStats& stats;
+    const LaneTable& lanes;
+    PortSet& ports;
+    Handoffs& handoffs;
+    EventSender& events;
+    PacketList& frames;
+
+    // All lanes are scanned when one is due.
+    struct {
+        Instant due = never;
+        Instant next_scan;
+        std::size_t left = 0;  // In the scan that is under way.
+    } timers;
+    // By lane id, the serial of the lane that the control plane has heard is up.
+    std::vector<std::uint64_t> reported_up = std::vector<std::uint64_t>(max_lanes);
+
+private:
+    [[nodiscard]] Lane* lane_in_use(std::size_t id) const noexcept;
+    void open(const RxDatagram& datagram) noexcept;
+    void prefetch_for(std::span<const RxDatagram> upcoming) const noexcept;
+
+    void commit(const Lane& lane, const LanePath& path, TxPayload payload) noexcept;
+    void count_unsent() noexcept;
+
+    void drain(Lane& lane) noexcept;
+    void carry_out(Lane& lane, const SendRecord& record) noexcept;
+    void carry_out(Lane& lane, const handoff::LaneRecord& record) noexcept;
+    void carry_out(Lane& lane, const handoff::LaneTraffic& note) noexcept;
+    void carry_out(Lane& lane, const WorkerEvent& event) noexcept;
+    void follow_primary(const Lane& lane) noexcept;
+};
+
+}  // namespace xylem

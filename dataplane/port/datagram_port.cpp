@@ -1,0 +1,96 @@
+#include "dataplane/port/datagram_port.hpp"
+
+#include <rte_mbuf.h>
+
+namespace xylem {
+namespace {
+
+// A port that takes nothing for this long is down, and what waits for it is stale.
+constexpr Duration stuck_limit = 200ms;
+
+}  // namespace
+
+ByteSpan DatagramPort::bytes_in(const rte_mbuf* buffer) noexcept {
+    return {rte_pktmbuf_mtod(buffer, std::uint8_t*), buffer->data_len};
+}
+
+std::uint8_t* DatagramPort::reserve() noexcept {
+    reserved_ = rte_pktmbuf_alloc(pool_);
+    return reserved_ != nullptr ? rte_pktmbuf_mtod(reserved_, std::uint8_t*) : nullptr;
+}
+
+void DatagramPort::commit(const LanePath& path, TxPayload payload) noexcept {
+    reserved_->pkt_len = reserved_->data_len = static_cast<std::uint16_t>(payload.size);
+    if (TxDatagram* place = make_place_for(reserved_)) [[likely]] {
+        *place = {.buffer = reserved_, .path = path, .no_gso = payload.no_gso};
+    }
+}
+
+void DatagramPort::send_frame(ByteView frame) noexcept {
+    rte_mbuf* buffer = rte_pktmbuf_alloc(pool_);
+    if (buffer == nullptr) {
+        context_.stats.count_drop(DropReason::no_buffer);
+    } else if (frame.size() > rte_pktmbuf_tailroom(buffer)) {
+        context_.stats.count_drop(DropReason::frame_too_large);
+        rte_pktmbuf_free(buffer);
+    } else {
+        rte_pktmbuf_append(buffer, static_cast<std::uint16_t>(frame.size()));
+        put_bytes(bytes_in(buffer).data(), frame);
+        send_frame(buffer);
+    }
+}
+
+void DatagramPort::send_frame(rte_mbuf* frame) noexcept {
+    if (TxDatagram* place = make_place_for(frame)) {
+        *place = {.buffer = frame, .has_headers = true};
+    }
+}
+
+// Null if the TX buffer stays full. Then it has dropped the datagram.
+DatagramPort::TxDatagram* DatagramPort::make_place_for(rte_mbuf* buffer) noexcept {
+    if (waiting_ == tx_capacity) [[unlikely]] {
+        flush();
+    }
+    if (waiting_ == tx_capacity) [[unlikely]] {
+        context_.stats.count_drop(DropReason::port_full);
+        rte_pktmbuf_free(buffer);
+        return nullptr;
+    }
+    return &tx_buffer_[waiting_++];
+}
+
+void DatagramPort::flush() noexcept {
+    if (waiting_ == 0) {
+        return;
+    }
+    const std::span batch = std::span(tx_buffer_).first(waiting_);
+    const std::span refused = batch.subspan(transmit(batch));
+    const Instant now = context_.turn.now;
+    stuck_since_ = refused.size() != batch.size() ? never : std::min(stuck_since_, now);
+    waiting_ = 0;
+    for (TxDatagram& datagram : refused) {
+        if (stuck_since_ < now - stuck_limit) [[unlikely]] {
+            context_.stats.count_drop(DropReason::port_full);
+            rte_pktmbuf_free(datagram.buffer);
+        } else {
+            datagram.was_offered = true;
+            tx_buffer_[waiting_++] = datagram;
+        }
+    }
+    is_full_ = waiting_ != 0;
+    if (is_full_) {
+        context_.turn.retry_soon();
+    }
+}
+
+void DatagramPort::count_received(std::size_t packets, std::size_t bytes) noexcept {
+    context_.stats.ports[number_].rx_packets.add(packets);
+    context_.stats.ports[number_].rx_bytes.add(bytes);
+}
+
+void DatagramPort::count_sent(std::size_t packets, std::size_t bytes) noexcept {
+    context_.stats.ports[number_].tx_packets.add(packets);
+    context_.stats.ports[number_].tx_bytes.add(bytes);
+}
+
+}  // namespace xylem

@@ -1,0 +1,146 @@
+#include "dataplane/port/ethdev_port.hpp"
+
+#include <rte_ethdev.h>
+
+#include "dataplane/port/underlay.hpp"
+
+namespace xylem {
+
+EthdevPort::EthdevPort(const PortContext& context, std::uint16_t number, std::size_t mtu, Queues queues,
+                       ExceptionSorter* sorter, Handoffs& handoffs)
+    : DatagramPort(context, number, queues.tx.pool, {.mtu = mtu}),
+      queues_(std::move(queues)),
+      sorter_(sorter),
+      handoffs_(handoffs),
+      rx_buffers_(queues_.rx.size() * receive_burst_size) {}
+
+bool EthdevPort::receive(std::vector<RxDatagram>& batch) noexcept {
+    bool any = false;
+    for (const PortQueue& queue : queues_.rx) {
+        std::span burst = take_burst(queue);
+        if (burst.empty()) {
+            continue;
+        }
+        any = true;
+        burst = sorter_ != nullptr ? divert_exceptions(burst) : burst;
+        rx_held_ += burst.size();
+        context_.stats.lane_rx_datagrams.add(burst.size());
+        for (const rte_mbuf* frame : burst) {
+            if (!parse_underlay(bytes_in(frame), batch.emplace_back())) [[unlikely]] {
+                batch.pop_back();
+                context_.stats.count_drop(DropReason::not_a_lane_datagram);
+            }
+        }
+    }
+    return any;
+}
+
+void EthdevPort::release() noexcept {
+    if (rx_held_ != 0) {
+        rte_pktmbuf_free_bulk(rx_buffers_.data(), static_cast<unsigned>(std::exchange(rx_held_, 0)));
+    }
+}
+
+std::span<rte_mbuf*> EthdevPort::take_burst(const PortQueue& queue) noexcept {
+    rte_mbuf** first = &rx_buffers_[rx_held_];
+    const std::span burst(first, rte_eth_rx_burst(queue.device, queue.number, first, receive_burst_size));
+    std::size_t bytes = 0;
+    for (const rte_mbuf* frame : burst) {
+        rte_prefetch0(rte_pktmbuf_mtod(frame, void*));
+        bytes += frame->pkt_len;
+    }
+    if (is_captured()) [[unlikely]] {
+        for (const rte_mbuf* frame : burst) {
+            context_.capture.record(number_, Direction::in, bytes_in(frame));
+        }
+    }
+    count_received(burst.size(), bytes);
+    context_.stats.in[Edge::port].add(burst.size());
+    return burst;
+}
+
+// Returns the lanes' datagrams. The rest goes to the kernel.
+std::span<rte_mbuf*> EthdevPort::divert_exceptions(std::span<rte_mbuf*> burst) noexcept {
+    sorter_->refresh();
+    std::size_t kept = 0;
+    for (rte_mbuf* buffer : burst) {
+        const Dissected frame(bytes_in(buffer));
+        if (sorter_->is_for_lanes(frame)) [[likely]] {
+            burst[kept++] = buffer;
+            continue;
+        }
+        if (buffer->nb_segs != 1) {
+            context_.stats.count_drop(DropReason::frame_too_large);
+        } else if (!sorter_->pass(number_, bytes_in(buffer), frame, context_.turn.now)) {
+            context_.stats.count_drop(DropReason::exception_full);
+        } else {
+            context_.stats.out[Edge::kernel].add();
+        }
+        rte_pktmbuf_free(buffer);
+    }
+    sorter_->publish();
+    return burst.first(kept);
+}
+
+std::size_t EthdevPort::transmit(std::span<TxDatagram> batch) noexcept {
+    for (TxDatagram& datagram : batch) {
+        if (!std::exchange(datagram.has_headers, true)) {
+            add_headers(datagram);
+        }
+    }
+    return queues_.tx_owner == context_.worker ? give_to_device(batch) : pass_to_tx_owner(batch);
+}
+
+void EthdevPort::add_headers(TxDatagram& datagram) const noexcept {
+    rte_pktmbuf_prepend(datagram.buffer, static_cast<std::uint16_t>(header_size_for(datagram.path.remote)));
+    write_underlay(bytes_in(datagram.buffer), datagram.path, source_port());
+    if (!datagram.path.remote.address.is_v4() && !offload_checksum(datagram.buffer)) {
+        add_udp_checksum(bytes_in(datagram.buffer));
+    }
+}
+
+// For UDP over IPv6. False if the device cannot do it.
+bool EthdevPort::offload_checksum(rte_mbuf* frame) const noexcept {
+    if (!queues_.tx.sums_udp) {
+        return false;
+    }
+    frame->l2_len = ethernet_header_size;
+    frame->l3_len = ipv6_header_size;
+    frame->ol_flags = RTE_MBUF_F_TX_IPV6 | RTE_MBUF_F_TX_UDP_CKSUM;
+    // This puts in the pseudo-header's sum, for the cards that want it.
+    if (rte_eth_tx_prepare(queues_.tx.device, queues_.tx.number, &frame, 1) == 0) {
+        frame->ol_flags = 0;
+    }
+    return frame->ol_flags != 0;
+}
+
+std::size_t EthdevPort::pass_to_tx_owner(std::span<const TxDatagram> batch) noexcept {
+    std::size_t passed = 0;
+    for (; passed < batch.size() && handoffs_.has_room(queues_.tx_owner); ++passed) {
+        handoffs_.send(queues_.tx_owner, handoff::EthernetFrame{number_, batch[passed].buffer});
+    }
+    return passed;
+}
+
+std::size_t EthdevPort::give_to_device(std::span<const TxDatagram> batch) noexcept {
+    std::array<rte_mbuf*, tx_capacity> frames;
+    std::uint16_t count = 0;
+    std::size_t bytes = 0;  // Summed first, since what the device takes is no longer ours to read.
+    const bool captures = is_captured();
+    for (const TxDatagram& datagram : batch) {
+        frames[count++] = datagram.buffer;
+        bytes += datagram.buffer->pkt_len;
+        if (captures && !datagram.was_offered) [[unlikely]] {
+            context_.capture.record(number_, Direction::out, bytes_in(datagram.buffer));
+        }
+    }
+    const std::size_t sent = rte_eth_tx_burst(queues_.tx.device, queues_.tx.number, frames.data(), count);
+    for (const TxDatagram& refused : batch.subspan(sent)) {
+        bytes -= refused.buffer->pkt_len;
+    }
+    count_sent(sent, bytes);
+    context_.stats.out[Edge::port].add(sent);
+    return sent;
+}
+
+}  // namespace xylem

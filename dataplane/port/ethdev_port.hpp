@@ -1,0 +1,44 @@
+#pragma once
+
+#include "dataplane/port/datagram_port.hpp"
+#include "dataplane/port/exception/sorter.hpp"
+#include "dataplane/rings/handoffs.hpp"
+#include "drivers/port/port.hpp"
+
+namespace xylem {
+
+// A shared or a dedicated port: a DPDK ethdev, for which we write and parse the Ethernet, IP and UDP headers.
+class EthdevPort final : public DatagramPort {
+public:
+    // The worker's share of the device.
+    struct Queues {
+        std::vector<PortQueue> rx;
+        PortQueue tx;
+        std::size_t tx_owner = 0;  // Another worker, if the device has too few.
+    };
+
+    // Only a dedicated port has a sorter, since it brings the kernel's frames too.
+    EthdevPort(const PortContext& context, std::uint16_t number, std::size_t mtu, Queues queues,
+               ExceptionSorter* sorter, Handoffs& handoffs);
+
+    bool receive(std::vector<RxDatagram>& batch) noexcept override;
+    void release() noexcept override;
+
+private:
+    std::size_t transmit(std::span<TxDatagram> batch) noexcept override;
+
+    std::span<rte_mbuf*> take_burst(const PortQueue& queue) noexcept;
+    std::span<rte_mbuf*> divert_exceptions(std::span<rte_mbuf*> burst) noexcept;
+    void add_headers(TxDatagram& datagram) const noexcept;
+    bool offload_checksum(rte_mbuf* frame) const noexcept;
+    std::size_t pass_to_tx_owner(std::span<const TxDatagram> batch) noexcept;
+    std::size_t give_to_device(std::span<const TxDatagram> batch) noexcept;
+
+    Queues queues_;
+    ExceptionSorter* sorter_;
+    Handoffs& handoffs_;
+    std::vector<rte_mbuf*> rx_buffers_;
+    std::size_t rx_held_ = 0;  // The first of those, until release().
+};
+
+}  // namespace xylem
