@@ -11,6 +11,8 @@ inline void prefetch(const void* start, std::size_t size = cache_line) noexcept 
     for (std::size_t at = 0; at < size; at += cache_line) {
         __builtin_prefetch(static_cast<const char*>(start) + at);
     }
+    asm volatile(
+        "");  // GCC takes a function that only prefetches for one without effect, and drops the call.
 }
 
 }  // namespace xylem

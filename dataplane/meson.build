@@ -20,4 +20,5 @@ dataplane = declare_dependency(
     'session/session_rx.cpp', 'session/session_table.cpp', 'session/session_tx.cpp',
     'worker/open_devices.cpp', 'worker/ring_rx.cpp', 'worker/sleeper.cpp', 'worker/table_sync.cpp',
     'worker/worker.cpp', 'worker/worker_set.cpp',
-    dependencies: dataplane_deps))
+    # Without it, GCC inlines no method that is defined outside its class.
+    cpp_args: '-fno-semantic-interposition', dependencies: dataplane_deps))

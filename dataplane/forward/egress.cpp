@@ -22,7 +22,7 @@ void Egress::enqueue(Peer& best, Packet* frame) noexcept {
     }
 }
 
-bool Egress::run() noexcept {
+[[gnu::flatten]] bool Egress::run() noexcept {
     release_parked();
     std::vector<Peer*>& waiting = peers.backlogged;
     bool moved = false;
@@ -119,7 +119,8 @@ StockPath::Way Egress::choose_stock_way(Peer& peer, bool lane_up) noexcept {
     return way;
 }
 
-void Egress::send_marker(Peer& peer, bool echo, std::uint64_t number, bool by_lane) noexcept {
+[[gnu::noinline]] void Egress::send_marker(Peer& peer, bool echo, std::uint64_t number,
+                                           bool by_lane) noexcept {
     std::array<std::uint8_t, marker_size> body{static_cast<std::uint8_t>(echo ? 1 : 0)};
     store_be<std::uint64_t>(&body[1], number);
     if (!by_lane) {
@@ -129,7 +130,7 @@ void Egress::send_marker(Peer& peer, bool echo, std::uint64_t number, bool by_la
     }
 }
 
-void Egress::handle_marker(Peer& peer, ByteView body) noexcept {
+[[gnu::noinline]] void Egress::handle_marker(Peer& peer, ByteView body) noexcept {
     if (body.size() < marker_size) {
         return stats.count_drop(DropReason::record_malformed);
     }

@@ -61,7 +61,7 @@ private:
     HopChoice last_;
 };
 
-void RouteStage::run() noexcept {
+[[gnu::flatten]] void RouteStage::run() noexcept {
     // In two passes, so that the peers are in the cache for the second.
     NextHops hops(peers);
     PacketList routed;

@@ -35,7 +35,7 @@ void Steering::note_backlog(Peer& peer) noexcept {
     }
 }
 
-Peer* Steering::follow_detour(Peer& best, Packet* frame) noexcept {
+[[gnu::noinline]] Peer* Steering::follow_detour(Peer& best, Packet* frame) noexcept {
     // The slot may be another flow's, and then this one stays where it is.
     Detour& detour = slots_[(std::uint64_t{best.port} << 32 | frame->flow) * multiplier_ >> (64 - slot_bits)];
     if (turn_.now >= detour.expires && detour.round != round_) {

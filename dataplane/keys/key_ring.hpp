@@ -25,13 +25,12 @@ struct LiveKey {
         return channel + 1U < windows.size() ? std::optional<std::size_t>(channel + 1U) : std::nullopt;
     }
 
-    // The one worker that may use that window. Empty if the others know a newer key.
-    [[nodiscard]] std::optional<std::size_t> owner_of(std::size_t window, WindowOwners& owners,
-                                                      std::size_t asker) noexcept {
+    // The one worker that may use that window, or WindowOwners::nobody.
+    [[nodiscard]] std::size_t owner_of(std::size_t window, WindowOwners& owners, std::size_t asker) noexcept {
         if ((own_windows >> window & 1) != 0) [[likely]] {
             return asker;
         }
-        const auto owner = owners.claim(KeyIndex::slot(local_index), serial, window, asker);
+        const std::size_t owner = owners.claim(KeyIndex::slot(local_index), serial, window, asker);
         own_windows |= owner == asker ? 1U << window : 0;
         return owner;
     }

@@ -4,6 +4,8 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "common/prefetch.hpp"
+
 namespace xylem {
 
 // The counters that one sender has used under one key.
@@ -26,8 +28,8 @@ public:
     }
 
     void prefetch(std::uint64_t counter) const noexcept {
-        __builtin_prefetch(this);
-        __builtin_prefetch(&seen_[counter / 64 % bitmap_words]);
+        xylem::prefetch(this);
+        xylem::prefetch(&seen_[counter / 64 % bitmap_words]);
     }
 
     // Only for a fresh counter, and only once its datagram has opened.

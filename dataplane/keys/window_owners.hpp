@@ -1,7 +1,6 @@
 #pragma once
 
 #include <atomic>
-#include <optional>
 
 #include "common/shm/entries.hpp"
 
@@ -13,9 +12,11 @@ namespace xylem {
 // sends the honest datagrams, so only replays need passing on.
 class WindowOwners {
 public:
-    // Empty if a newer key has the slot.
-    std::optional<std::size_t> claim(std::size_t slot, std::uint64_t serial, std::size_t window,
-                                     std::size_t asker) noexcept {
+    static constexpr std::size_t nobody = max_workers;
+
+    // Gives the owner, or `nobody` if a newer key has the slot.
+    std::size_t claim(std::size_t slot, std::uint64_t serial, std::size_t window,
+                      std::size_t asker) noexcept {
         std::atomic<std::uint64_t>& cell = claims_[slot][window];
         std::uint64_t held = cell.load(std::memory_order_relaxed);
         while (held >> 8 < serial) {
@@ -23,7 +24,7 @@ public:
                 return asker;
             }
         }
-        return held >> 8 == serial ? std::optional<std::size_t>(held & 0xff) : std::nullopt;
+        return held >> 8 == serial ? held & 0xff : nobody;
     }
 
 private:

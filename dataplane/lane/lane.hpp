@@ -98,10 +98,10 @@ public:
 
     // The lane that a datagram names, in the clear.
     static tl::expected<LaneId, DropReason> addressee(ByteView payload) noexcept;
-    // For a datagram that names this lane. Appends its frames and markers. If another part owns its replay
-    // window, it does nothing but name that worker.
-    [[nodiscard]] std::optional<std::size_t> handle_datagram(const RxDatagram& datagram, Instant now,
-                                                             PacketList& frames) noexcept;
+    // For a datagram that names this lane. Appends its frames and markers. Returns the worker that it is for:
+    // if another part owns its replay window, this one has done nothing.
+    [[nodiscard]] std::size_t handle_datagram(const RxDatagram& datagram, Instant now,
+                                              PacketList& frames) noexcept;
 
     // Sending: lane_tx.cpp. Each buffer must hold the path's max_datagram.
 
@@ -131,7 +131,7 @@ public:
     std::optional<LaneOutput> poll() noexcept;
 
     // With many lanes, the driver fetches their state ahead. Each step needs what the one before has fetched.
-    void prefetch_self() const noexcept { prefetch(this, 4 * cache_line); }
+    void prefetch_self() const noexcept { prefetch(this, 3 * cache_line); }
     void prefetch_opening_key(const LaneHeader& header) const noexcept;
     void prefetch_window(const LaneHeader& header) const noexcept;
     void prefetch_sealing_key() const noexcept;

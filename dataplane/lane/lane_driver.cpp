@@ -14,7 +14,7 @@ Lane* LaneDriver::lane_in_use(std::size_t id) const noexcept {
     return lane != nullptr && lane->user.peer != 0 ? lane : nullptr;
 }
 
-void LaneDriver::receive(std::span<const RxDatagram> batch) noexcept {
+[[gnu::flatten]] void LaneDriver::receive(std::span<const RxDatagram> batch) noexcept {
     const bool prefetches = lanes.has_many();
     for (std::size_t at = 0; at < batch.size(); ++at) {
         if (prefetches) {
@@ -31,8 +31,9 @@ void LaneDriver::open(const RxDatagram& datagram) noexcept {
         return stats.count_drop(id ? DropReason::lane_unknown_key : id.error());
     }
     PacketList opened;
-    if (const auto owner = lane->handle_datagram(datagram, turn.now, opened)) [[unlikely]] {
-        return handoffs.send(*owner, handoff::UnopenedDatagram{datagram.source}, datagram.payload);
+    if (const std::size_t owner = lane->handle_datagram(datagram, turn.now, opened); owner != handoffs.self())
+        [[unlikely]] {
+        return handoffs.send(owner, handoff::UnopenedDatagram{datagram.source}, datagram.payload);
     }
     while (Packet* frame = opened.pop()) {
         frame->from = lane->user.peer;
@@ -123,7 +124,7 @@ void LaneDriver::take(const handoff::LaneTraffic& note) noexcept {
     }
 }
 
-void LaneDriver::drain(Lane& lane) noexcept {
+[[gnu::noinline]] void LaneDriver::drain(Lane& lane) noexcept {
     while (const auto output = lane.poll()) {
         std::visit([&](const auto& each) { carry_out(lane, each); }, *output);
     }

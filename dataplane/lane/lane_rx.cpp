@@ -25,11 +25,10 @@ tl::expected<LaneId, DropReason> Lane::addressee(ByteView payload) noexcept {
     return static_cast<LaneId>(KeyIndex::entry(header.index));
 }
 
-std::optional<std::size_t> Lane::handle_datagram(const RxDatagram& datagram, Instant now,
-                                                 PacketList& frames) noexcept {
+std::size_t Lane::handle_datagram(const RxDatagram& datagram, Instant now, PacketList& frames) noexcept {
     const auto drop = [this](DropReason reason) {
         context_.stats.count_drop(reason);
-        return std::optional<std::size_t>();
+        return std::size_t{context_.worker};
     };
     const ByteView wire = datagram.payload;
     const LaneHeader header = LaneHeader::read(wire.data());
@@ -43,7 +42,7 @@ std::optional<std::size_t> Lane::handle_datagram(const RxDatagram& datagram, Ins
     }
     if (const auto owner = key->owner_of(*window, shared_.window_owners, context_.worker);
         owner != context_.worker) {
-        return owner ? owner : drop(DropReason::lane_unknown_key);
+        return owner != WindowOwners::nobody ? owner : drop(DropReason::lane_unknown_key);
     }
     ReplayWindow& replays = key->windows[*window];
     if (!replays.is_fresh(header.counter)) {
@@ -61,7 +60,7 @@ std::optional<std::size_t> Lane::handle_datagram(const RxDatagram& datagram, Ins
     note_arrival(header, replays.next(), datagram, now);
     replays.accept(header.counter);
     split_records(header.channel, plain, now, frames);
-    return std::nullopt;
+    return context_.worker;
 }
 
 // An authentic datagram shows loss by its counter, and by its source that the other end has moved.

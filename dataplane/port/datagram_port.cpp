@@ -2,6 +2,8 @@
 
 #include <rte_mbuf.h>
 
+#include "common/prefetch.hpp"
+
 namespace xylem {
 namespace {
 
@@ -16,13 +18,22 @@ ByteSpan DatagramPort::bytes_in(const rte_mbuf* buffer) noexcept {
 
 std::uint8_t* DatagramPort::reserve() noexcept {
     reserved_ = rte_pktmbuf_alloc(pool_);
-    return reserved_ != nullptr ? rte_pktmbuf_mtod(reserved_, std::uint8_t*) : nullptr;
+    if (reserved_ == nullptr) [[unlikely]] {
+        return nullptr;
+    }
+    auto* payload = rte_pktmbuf_mtod(reserved_, std::uint8_t*);
+    prefetch(payload - cache_line);  // For the headers.
+    return payload;
 }
 
 void DatagramPort::commit(const LanePath& path, TxPayload payload) noexcept {
     reserved_->pkt_len = reserved_->data_len = static_cast<std::uint16_t>(payload.size);
     if (TxDatagram* place = make_place_for(reserved_)) [[likely]] {
-        *place = {.buffer = reserved_, .path = path, .no_gso = payload.no_gso};
+        // Field by field: the compiler would copy a temporary, and stall on its stores.
+        place->buffer = reserved_;
+        place->path = path;
+        place->no_gso = payload.no_gso;
+        place->has_headers = place->was_offered = false;
     }
 }
 
@@ -59,7 +70,7 @@ DatagramPort::TxDatagram* DatagramPort::make_place_for(rte_mbuf* buffer) noexcep
     return &tx_buffer_[waiting_++];
 }
 
-void DatagramPort::flush() noexcept {
+[[gnu::noinline]] void DatagramPort::flush() noexcept {
     if (waiting_ == 0) {
         return;
     }

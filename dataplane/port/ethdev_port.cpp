@@ -14,7 +14,7 @@ EthdevPort::EthdevPort(const PortContext& context, std::uint16_t number, std::si
       handoffs_(handoffs),
       rx_buffers_(queues_.rx.size() * receive_burst_size) {}
 
-bool EthdevPort::receive(std::vector<RxDatagram>& batch) noexcept {
+[[gnu::flatten]] bool EthdevPort::receive(std::vector<RxDatagram>& batch) noexcept {
     bool any = false;
     for (const PortQueue& queue : queues_.rx) {
         std::span burst = take_burst(queue);
@@ -82,7 +82,7 @@ std::span<rte_mbuf*> EthdevPort::divert_exceptions(std::span<rte_mbuf*> burst) n
     return burst.first(kept);
 }
 
-std::size_t EthdevPort::transmit(std::span<TxDatagram> batch) noexcept {
+[[gnu::flatten]] std::size_t EthdevPort::transmit(std::span<TxDatagram> batch) noexcept {
     for (TxDatagram& datagram : batch) {
         if (!std::exchange(datagram.has_headers, true)) {
             add_headers(datagram);

@@ -17,6 +17,7 @@ std::uint8_t* write_ipv4(std::uint8_t* ip, const LanePath& path, std::size_t udp
         hop_limit << 24 | IPPROTO_UDP << 16, load_be<std::uint32_t>(&path.source.bytes[12]),
         load_be<std::uint32_t>(&path.remote.address.bytes[12])};
     std::uint64_t sum = 0;
+#pragma GCC unroll 5
     for (std::size_t at = 0; at < words.size(); ++at) {
         store_be<std::uint32_t>(ip + 4 * at, words[at]);
         sum += words[at];

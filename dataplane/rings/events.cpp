@@ -22,7 +22,7 @@ void EventSender::punt(const WorkerEvent& event, Packet* packet) noexcept {
     }
 }
 
-bool EventSender::push(const WorkerEvent& event, ByteView payload) noexcept {
+[[gnu::noinline]] bool EventSender::push(const WorkerEvent& event, ByteView payload) noexcept {
     const bool taken = sender_.ring.push(event, payload);
     (taken ? stats_.out[Edge::control] : stats_.drops[DropReason::control_ring_full]).add();
     return taken;

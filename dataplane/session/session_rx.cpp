@@ -48,8 +48,8 @@ void SessionRx::open_native(Packet* frame, const Traffic& traffic) noexcept {
     }
     if (const auto owner = key->owner_of(*window, session->window_owners, handoffs.self());
         owner != handoffs.self()) {
-        return owner ? handoffs.send(*owner, handoff::FrameToOpen{}, frame)
-                     : pool.drop(frame, DropReason::session_unknown_key);
+        return owner != WindowOwners::nobody ? handoffs.send(owner, handoff::FrameToOpen{}, frame)
+                                             : pool.drop(frame, DropReason::session_unknown_key);
     }
     ReplayWindow& replays = key->windows[*window];
     if (!replays.is_fresh(header.counter)) {

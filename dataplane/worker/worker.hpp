@@ -18,7 +18,9 @@ namespace xylem {
 // A poll-mode thread: it runs the stages in order, turn after turn, and sleeps when there is nothing to do.
 //
 // It owns all that they work on. A stage is a struct of references to what it uses, so its declaration says
-// all that it can touch, and the constructor here is the wiring diagram.
+// all that it can touch, and the constructor here is the wiring diagram. The loops that every packet passes
+// are
+// [[gnu::flatten]], which inlines all that they call except what is rare and marked [[gnu::noinline]].
 class Worker {
 public:
     // All but the setup must outlive it.

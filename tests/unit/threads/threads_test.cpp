@@ -96,7 +96,7 @@ TEST(WindowOwnersOnThreads, AllWorkersNameTheSameOwnerOfEachReplayWindow) {
         for (std::size_t asker = 0; asker < workers; ++asker) {
             threads.emplace_back([&, asker] {
                 for (WindowOwners& each : windows) {
-                    owners[asker].push_back(each.claim(0, 1, 0, asker).value_or(workers));
+                    owners[asker].push_back(each.claim(0, 1, 0, asker));
                 }
             });
         }
