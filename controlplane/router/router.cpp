@@ -94,6 +94,7 @@ void Router::rekey() {
 
 void Router::handle_timeout() {
     peerings_.handle_timeout();
+    update_ports();  // Or the tree could choose a parent that this batch has lost.
     routing_.handle_timeout();
     sessions_.handle_timeout();
     duplicate_keys_.handle_timeout();

@@ -123,6 +123,8 @@ public:
     void handle(const handoff::LaneTraffic& note, Instant now) noexcept;
     // It may be called early.
     void handle_timeout(Instant now);
+    // That ends with this. Call it instead while the port can take nothing.
+    void publish_status(Instant now) noexcept;
     [[nodiscard]] Instant next_deadline() const noexcept {
         return std::min(health_.next_deadline(), next_candidate_probe_);
     }
@@ -158,7 +160,6 @@ private:
 
     void handle_reply(RecordKind kind, const Stamp& reply, Instant now) noexcept;
     void probe_candidate(Instant now);
-    void publish_status(Instant now) noexcept;
 
     static constexpr Duration traffic_note_interval = 500ms;
 

@@ -33,7 +33,7 @@ void LaneDriver::open(const RxDatagram& datagram) noexcept {
     PacketList opened;
     if (const std::size_t owner = lane->handle_datagram(datagram, turn.now, opened); owner != handoffs.self())
         [[unlikely]] {
-        return handoffs.send(owner, handoff::UnopenedDatagram{datagram.source}, datagram.payload);
+        return handoffs.send_unopened(owner, datagram.source, datagram.payload);
     }
     while (Packet* frame = opened.pop()) {
         frame->from = lane->user.peer;
@@ -193,6 +193,8 @@ bool LaneDriver::run_timers() {
         if (!lane.path().exists() || ports[lane.path().port].waiting() < DatagramPort::tx_capacity / 2) {
             lane.handle_timeout(turn.now);
             drain(lane);
+        } else {
+            lane.publish_status(turn.now);
         }
         follow_primary(lane);
     }

@@ -13,7 +13,8 @@ inline constexpr std::size_t primary_worker = 0;
 
 namespace handoff {
 
-// For the owner of its replay window. Payload: the datagram.
+// For the owner of its replay window. Payload: the datagram. Anyone can send such, and a whole lane may
+// arrive at the wrong worker, so these have a ring of their own.
 struct UnopenedDatagram {
     Endpoint source;
 };
@@ -70,9 +71,14 @@ struct LaneTraffic {
 
 }  // namespace handoff
 
-using Handoff =
-    std::variant<handoff::UnopenedDatagram, handoff::EthernetFrame, handoff::FrameToRoute,
-                 handoff::FrameToQueue, handoff::FrameToOpen, handoff::MessageToSeal, handoff::HostPacket,
-                 handoff::SegmentMessage, handoff::LaneRecord, handoff::LaneTraffic>;
+using Handoff = std::variant<handoff::EthernetFrame, handoff::FrameToRoute, handoff::FrameToQueue,
+                             handoff::FrameToOpen, handoff::MessageToSeal, handoff::HostPacket,
+                             handoff::SegmentMessage, handoff::LaneRecord, handoff::LaneTraffic>;
+
+// From one worker to another.
+struct HandoffRings {
+    Ring<Handoff, 512 << 10> messages;
+    Ring<handoff::UnopenedDatagram, 4 << 20> datagrams;  // About as many as a port's RX queue holds.
+};
 
 }  // namespace xylem

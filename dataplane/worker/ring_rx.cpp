@@ -11,8 +11,9 @@ constexpr std::size_t bytes_per_turn = 256 << 10;
 bool RingRx::refresh() noexcept {
     bool waiting = commands.refresh();
     waiting = from_streams.refresh() || waiting;
-    for (RingReader<Handoff>& ring : from_workers) {
-        waiting = ring.refresh() || waiting;
+    for (FromWorker& rings : from_workers) {
+        waiting = rings.messages.refresh() || waiting;
+        waiting = rings.datagrams.refresh() || waiting;
     }
     return (from_kernel && from_kernel->refresh()) || waiting;
 }
@@ -20,8 +21,9 @@ bool RingRx::refresh() noexcept {
 void RingRx::run() noexcept {
     drain(commands, Edge::control, 8 * burst_size);
     drain(from_streams, Edge::stream, 8 * burst_size);
-    for (RingReader<Handoff>& ring : from_workers) {
-        drain(ring, Edge::worker, receive_burst_size);
+    for (FromWorker& rings : from_workers) {
+        drain(rings.messages, Edge::worker, receive_burst_size);
+        drain(rings.datagrams, Edge::worker, receive_burst_size);
     }
     if (from_kernel) {
         drain(*from_kernel, Edge::kernel, burst_size);

@@ -12,9 +12,14 @@ struct RingRx {
     bool refresh() noexcept;
     void run() noexcept;
 
+    struct FromWorker {
+        RingReader<Handoff> messages;
+        RingReader<handoff::UnopenedDatagram> datagrams;
+    };
+
     RingReader<WorkerCommand> commands;
     RingReader<StreamFrame> from_streams;
-    std::vector<RingReader<Handoff>> from_workers;
+    std::vector<FromWorker> from_workers;
     std::optional<RingReader<ExceptionFrame>> from_kernel;  // The primary worker reads it.
 
     PacketPool& pool;

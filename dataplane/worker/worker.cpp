@@ -10,22 +10,24 @@ constexpr std::size_t read_buffer_size = max_host_mtu + 256;  // With the header
 constexpr Duration quiet_kernel_interval = 50us;
 constexpr Duration trim_interval = 5s;
 
-std::vector<RingSender<Handoff>> rings_from(std::size_t index, WorkerSet& workers, const PlaneSetup& setup,
-                                            SharedMemory& memory) {
-    std::vector<RingSender<Handoff>> senders;
+std::vector<Handoffs::Sender> rings_from(std::size_t index, WorkerSet& workers, const PlaneSetup& setup,
+                                         SharedMemory& memory) {
+    std::vector<Handoffs::Sender> senders;
     senders.reserve(workers.size());
     for (std::size_t other = 0; other < workers.size(); ++other) {
-        senders.push_back({RingWriter(workers.shared().rings[index][other]),
-                           {memory.workers[other].worker_sleep, setup.workers[other].worker_bell}});
+        HandoffRings& rings = workers.rings(index, other);
+        const Doorbell bell(memory.workers[other].worker_sleep, setup.workers[other].worker_bell);
+        senders.push_back({{RingWriter(rings.messages), bell}, {RingWriter(rings.datagrams), bell}});
     }
     return senders;
 }
 
-std::vector<RingReader<Handoff>> rings_to(std::size_t index, WorkerSet& workers) {
-    std::vector<RingReader<Handoff>> readers;
+std::vector<RingRx::FromWorker> rings_to(std::size_t index, WorkerSet& workers) {
+    std::vector<RingRx::FromWorker> readers;
     for (std::size_t other = 0; other < workers.size(); ++other) {
         if (other != index) {
-            readers.emplace_back(workers.shared().rings[other][index]);
+            HandoffRings& rings = workers.rings(other, index);
+            readers.push_back({RingReader(rings.messages), RingReader(rings.datagrams)});
         }
     }
     return readers;

@@ -12,7 +12,6 @@ namespace xylem {
 class WorkerSet {
 public:
     struct Shared {
-        std::array<std::array<Ring<Handoff, 1 << 19>, max_workers>, max_workers> rings;  // From, then to.
         std::array<LaneShared, max_lanes> lanes;
         std::array<WindowOwners, max_sessions> session_windows;
         std::array<BusyPeers, max_workers> busy_peers;
@@ -22,7 +21,8 @@ public:
 
     [[nodiscard]] std::size_t size() const noexcept { return size_; }
     [[nodiscard]] const FlowHash& flow_hash() const noexcept { return flow_hash_; }
-    Shared& shared() noexcept { return *shared_; }
+    Shared& shared() noexcept { return shared_[0]; }
+    HandoffRings& rings(std::size_t from, std::size_t to) noexcept { return rings_[from * size_ + to]; }
 
     // A reload, which each worker takes up between two turns. `setup` must stay until all have.
     void propose(const PlaneSetup& setup) noexcept {
@@ -37,11 +37,22 @@ public:
     }
 
 private:
+    struct Unmap {
+        void operator()(void* memory) const noexcept;
+        std::size_t size;
+    };
+    // They cost nothing until they are used.
+    template <typename Element>
+    using ZeroPages = std::unique_ptr<Element[], Unmap>;
+    template <typename Element>
+    static ZeroPages<Element> map_zeros(std::size_t count);
+
     std::size_t size_;
     const PlaneSetup* proposal_ = nullptr;
     std::atomic<std::uint32_t> undecided_ = 0;  // A bit for each worker.
     FlowHash flow_hash_;
-    std::unique_ptr<Shared, void (*)(Shared*)> shared_;
+    ZeroPages<Shared> shared_;
+    ZeroPages<HandoffRings> rings_;
 };
 
 }  // namespace xylem

@@ -198,6 +198,17 @@ TEST_P(Relay, DropsAReplayOnWhicheverQueueItArrives) {
     EXPECT_EQ(drops(), (Drops{{"lane_replayed", 3}}));
 }
 
+TEST_P(Relay, LosesNothingOfALaneThatMovesToAnotherQueueWhileItsOwnerIsAway) {
+    const Bytes records = record(RecordKind::frame, frame_to({2}, native_payload(1300)));
+    for (int count = 0; count < 800; ++count) {
+        rig.offer(source.seal(records), GetParam().queues - 1);
+    }
+    rig.run(GetParam().workers - 1);
+    settle();
+    EXPECT_EQ(by_lane.size(), 800U);
+    EXPECT_EQ(drops(), Drops{});
+}
+
 TEST_P(Relay, NamesTheReasonForEveryDropAndGoesOn) {
     const Bytes good = record(RecordKind::frame, frame_to({2}, native_payload(20)));
     const auto altered = [&](std::size_t offset, std::uint8_t mask) {
