@@ -81,11 +81,11 @@ void start_bridge(const PlaneSetup& setup, SharedMemory& memory, ExceptionRings&
 }
 
 // `running` has the TAPs that the workers use, which are closed once none does.
-void retune(PlaneSetup& running, const PlaneSetup& changed, SharedMemory& memory, WorkerSet& workers) {
+void apply_reload(PlaneSetup& running, const PlaneSetup& changed, SharedMemory& memory, WorkerSet& workers) {
     set_log_level(changed.log_level);
-    workers.propose(changed);
+    workers.publish_reload(changed);
     for (std::size_t index = 0; index < workers.size(); ++index) {
-        while (workers.proposal_for(index) != nullptr) {
+        while (workers.pending_reload(index) != nullptr) {
             Doorbell(memory.workers[index].worker_sleep, running.workers[index].worker_bell).ring();
             std::this_thread::sleep_for(200us);
         }
@@ -106,7 +106,7 @@ void tend(PlaneSetup running, SharedMemory& memory, WorkerSet& workers, OpenDevi
             open.follow_kernel();
         }
         if (const auto changed = sources[2].revents != 0 ? receive_new_setup(sources[2].fd) : std::nullopt) {
-            retune(running, *changed, memory, workers);
+            apply_reload(running, *changed, memory, workers);
         }
         poll(sources.data(), sources.size(), static_cast<int>(open.look_after() / 1ms));
     }

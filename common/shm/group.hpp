@@ -33,6 +33,7 @@ struct RouteSet {
     std::array<std::atomic<std::uint64_t>, max_faces / 64>
         sources;  // A bit for each face that may send from there.
 
+    // ECMP, by the hash of the flow.
     [[nodiscard]] FaceId face_for(std::uint32_t flow) const noexcept {
         const std::size_t choices =
             std::min<std::size_t>(count.load(std::memory_order_relaxed), faces.size());

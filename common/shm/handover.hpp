@@ -35,7 +35,7 @@ private:
 
 // What a control plane leaves for the next one, beside the tables. It alone writes here.
 struct Handover {
-    SharedValue<std::uint64_t> lives;  // Control planes that have started on this memory.
+    SharedValue<std::uint64_t> epoch;  // Control planes that have started on this memory.
     SharedValue<std::uint64_t>
         heartbeat;  // Rises at least each second. The supervisor takes a standstill for a hang.
     SharedValue<std::uint64_t> last_serial;  // At or above every serial and id in the tables.

@@ -18,7 +18,7 @@ struct LaneHeader {
     static constexpr std::size_t size = 16;
 
     std::uint8_t version = lane_version;
-    std::uint8_t channel = 0;  // The sending worker, or probe_channel.
+    std::uint8_t channel = 0;  // Whose counters number it: the sending worker's, or probe_channel.
     std::uint32_t index = 0;
     std::uint64_t counter = 0;
 

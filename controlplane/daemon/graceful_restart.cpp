@@ -39,11 +39,12 @@ RecoveredState GracefulRestart::recover_state() const {
 }
 
 void GracefulRestart::take_over(Workers& workers, LanePaths& lane_paths) {
-    memory_.handover.lives.advance();
-    if (memory_.handover.lives.load() == 1) {
+    memory_.handover.epoch.advance();
+    if (memory_.handover.epoch.load() == 1) {
         return;
     }
-    // One of them may have ended the last life. Lanes tell their state, and the rest is reported again.
+    // One of them may have crashed the last control plane. Lanes tell their state, and the rest is reported
+    // again.
     workers.discard_events();
     const RecoveredState left = recover_state();
     router_.adopt(left);

@@ -121,7 +121,7 @@ Bytes MemberRecord::signed_bytes(std::string_view purpose) const {
     return bytes;
 }
 
-// Starting from the clock, a restarted router is mostly ahead of its earlier life at once.
+// Starting from the clock, a restarted router is mostly ahead of its earlier run at once.
 OwnRecord::OwnRecord(ProtocolHost& host, std::string_view purpose)
     : host_(host),
       purpose_(purpose),
@@ -150,7 +150,7 @@ bool OwnRecord::is_outdated_by(const MemberRecord& other) {
     if (!contests_.allow(host_.now())) {
         return false;
     }
-    version_to_pass_ = other.version + 1000 * version_step;  // Past what an earlier life issued last.
+    version_to_pass_ = other.version + 1000 * version_step;  // Past what an earlier run issued last.
     rival_ = {other.run, version_to_pass_};
     return true;
 }

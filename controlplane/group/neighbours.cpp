@@ -198,7 +198,7 @@ void Neighbours::take_hello(Candidate& candidate, WireReader reader) {
         return context_.count(GroupEvent::malformed);
     }
     if (candidate.their_epoch != their_epoch || candidate.epoch != our_epoch) {
-        // It knows an earlier life of ours, or its confirmation was lost.
+        // It knows an earlier run of ours, or its confirmation was lost.
         context_.count(GroupEvent::not_a_member);
         if (!candidate.their_epoch && candidate.retry_after == 0s) {
             candidate.next_send = context_.now;

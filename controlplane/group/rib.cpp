@@ -119,7 +119,8 @@ FibSet Rib::derive(const Node& node) const {
             best.push_back(route.face);
         }
     });
-    // What is ours stays here: no flow of it goes to a member that ties.
+    // Routes that tie share the flows (ECMP). What is ours stays here: no flow of it goes to a member that
+    // ties.
     std::ranges::sort(best);
     set.count =
         static_cast<std::uint16_t>(best.front() == host_face ? 1 : std::min(best.size(), max_equal_routes));

@@ -182,7 +182,7 @@ private:
         next_retry_ = std::min(next_retry_, host_.now() + interval_ / 4);
     }
 
-    // Asks for the record behind an offer that is newer than ours. Of our own key, that is another life's.
+    // Asks for the record behind an offer that is newer than ours. Of our own key, that is another run's.
     void fetch_record(const PublicKey& key, Destination& destination) {
         const Stamp held =
             key == own_key() ? destination.claim.stamp : Stamp{destination.member.record().version, ~0U};

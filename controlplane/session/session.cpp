@@ -81,7 +81,7 @@ void RemoteSession::adopt(const SessionEntry& entry) {
 
 void RemoteSession::send(Bytes message) {
     if (is_ready()) {
-        if (native_.can_seal() && !native_.handshake_hash()) {  // A group's proof needs one of this life.
+        if (native_.can_seal() && !native_.handshake_hash()) {  // A group's proof needs one of this run.
             start_attempt();
         }
         commons_.outbox.push(CommandWorker{command::SealMessage{ref()}, slot_, std::move(message)});

@@ -9,7 +9,7 @@
 
 namespace xylem {
 
-// One life of the dataplane, on shared memory of its own, and the control planes that come and go meanwhile.
+// One run of the dataplane, on shared memory of its own, and the control planes that come and go meanwhile.
 // Destroying it stops them.
 class Planes {
 public:

@@ -16,7 +16,7 @@ namespace {
 
 // The kernel frees an AF_XDP queue a moment after its last user has exited, and refuses it until then.
 constexpr unsigned first_starts_with_ports = 3;
-// After so many short lives in a row, what a control plane takes over may be what ends it.
+// After so many short runs in a row, what a control plane takes over may be what ends it.
 constexpr unsigned max_control_faults = 4;
 constexpr Duration stable_uptime = 1min;
 constexpr rlim_t wanted_descriptors = 4 * max_peers;

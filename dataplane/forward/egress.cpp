@@ -8,7 +8,7 @@ constexpr std::size_t marker_size = 9;  // 1 for an echo, else 0; then the marke
 }  // namespace
 
 void Egress::enqueue(Peer& best, Packet* frame) noexcept {
-    Peer* peer = steering.steer(best, frame);
+    Peer* peer = detours.choose_peer(best, frame);
     if (peer == nullptr) {
         return;
     }
@@ -46,7 +46,7 @@ void Egress::enqueue(Peer& best, Packet* frame) noexcept {
 }
 
 void Egress::release_parked() noexcept {
-    for (PacketList frames = steering.take_released(); !frames.empty();) {
+    for (PacketList frames = detours.take_released(); !frames.empty();) {
         Packet* frame = frames.pop();
         if (Peer* peer = peers.find(frame->to)) {
             enqueue(*peer, frame);
@@ -96,7 +96,7 @@ bool Egress::pass_to_owner(const Peer& peer, FairQueue& queue) noexcept {
             turn.retry_soon();
             break;
         }
-        const handoff::FrameToQueue message{frame->flow, peer.port, frame->native, frame->steered};
+        const handoff::FrameToQueue message{frame->flow, peer.port, frame->native, frame->pinned};
         handoffs.send(peer.owner, message, queue.take());
         moved = true;
     }
@@ -152,7 +152,7 @@ bool Egress::stays_backlogged(Peer& peer) noexcept {
     }
     peer.backlog.is_listed = !peer.queue.empty();
     if (peer.backlog.is_listed) {
-        steering.note_backlog(peer);
+        detours.note_backlog(peer);
         peer.stats.queued_bytes.set(peer.queue.footprint());
     } else if (std::exchange(peer.backlog.since, never) != never) {
         peer.stats.queued_bytes.set(0);
@@ -162,7 +162,7 @@ bool Egress::stays_backlogged(Peer& peer) noexcept {
 
 void Egress::enforce_total() noexcept {
     std::vector<Peer*>& waiting = peers.backlogged;
-    FairQueue& parked = steering.parked();
+    FairQueue& parked = detours.parked();
     const auto is_over = [&] { return flows.footprint() > limits.per_worker; };
     while (is_over()) {
         const auto largest =

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dataplane/forward/steering.hpp"
+#include "dataplane/forward/detours.hpp"
 #include "dataplane/forward/stream_tx.hpp"
 #include "dataplane/lane/lane_driver.hpp"
 
@@ -23,7 +23,7 @@ struct Egress {
     PeerTable& peers;
     const FlowTable& flows;
     const QueueLimits& limits;
-    Steering& steering;
+    Detours& detours;
     LaneDriver& lanes;
     StreamTx& streams;
     Handoffs& handoffs;

@@ -18,7 +18,7 @@ struct PeerBacklog {
 };
 
 // For the flows that go round a busy peer.
-struct PeerSteering {
+struct PeerDetours {
     Instant until;  // It is busy, or some of its flows are on a detour.
     Instant next_quota;
     std::size_t quota = 0;  // Of flows that may move.
@@ -50,7 +50,7 @@ struct alignas(cache_line) Peer {
     Lane* lane = nullptr;
     Shaper shaper;
     PeerBacklog backlog;
-    PeerSteering steering;
+    PeerDetours detours;
     PeerStream stream;
     PeerQueue queue;
     PeerStats& stats;

@@ -77,7 +77,7 @@ void RouteStage::route(Packet* frame, NextHops& hops, PacketList& routed) noexce
     if (frame->type == FrameType::marker) [[unlikely]] {
         return take_marker(frame);
     }
-    if (frame->source_routed && follow_source_route(frame, routed)) {
+    if (frame->follows_source_route && follow_source_route(frame, routed)) {
         return;
     }
     Traffic traffic;
@@ -114,7 +114,7 @@ bool RouteStage::follow_source_route(Packet* frame, PacketList& routed) noexcept
     const Peer* from = peers.find(frame->from);
     Traffic traffic;
     frame->set_bytes(body);
-    frame->source_routed = false;
+    frame->follows_source_route = false;
     if ((frame->from != 0 && (from == nullptr || !from->is_member)) || !parse_traffic(body, traffic) ||
         !is_native(traffic.payload)) {
         return false;
@@ -134,7 +134,7 @@ bool RouteStage::follow_source_route(Packet* frame, PacketList& routed) noexcept
     put_port_list_head(frame->prepend(port_list_head + left), left);
     frame->flow = flow_of(traffic, true);
     frame->to = next->port;
-    frame->native = frame->steered = true;
+    frame->native = frame->pinned = true;
     stats.source_routed_frames.add();
     stats.forwarded_frames.add(frame->from != 0 ? 1 : 0);
     routed.push(frame);

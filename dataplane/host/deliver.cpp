@@ -25,10 +25,10 @@ void DeliverStage::deliver_tso(const Session& session, Packet* message) noexcept
         return pool.drop(message, DropReason::packet_malformed);
     }
     const TunHeader header = tso_header(packet, load_be<std::uint16_t>(&message->data[1]));
-    Segmenter segments(header, packet);
+    TsoSplitter segments(header, packet);
     if (!host.is_memif && segments.next_size() <= host.max_packet) {
         message->set_bytes(packet);
-        message->segment_size = header.segment_size;
+        message->gso_size = header.gso_size;
         return deliver_packet(session, message);
     }
     segments.cut(pool, stats, Packet::frame_headroom,
@@ -45,7 +45,7 @@ void DeliverStage::deliver_packet(const Session& session, Packet* packet) noexce
         pool.drop(packet, DropReason::packet_wrong_source);
     } else if (!may_send_to(session, ip_destination(bytes))) {
         pool.drop(packet, DropReason::packet_wrong_destination);
-    } else if (packet->segment_size == 0 && bytes.size() > host.max_packet && (is_v6 || host.is_memif)) {
+    } else if (packet->gso_size == 0 && bytes.size() > host.max_packet && (is_v6 || host.is_memif)) {
         if (is_v6) {
             answer_too_big(session, bytes);
         }

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dataplane/port/frame_queue.hpp"
+#include "dataplane/port/ethernet_queue.hpp"
 
 namespace xylem {
 
@@ -8,7 +8,7 @@ namespace xylem {
 struct HostInterface {
     int tun = -1;
     bool is_memif = false;
-    std::optional<FrameQueue> memif;
+    std::optional<EthernetQueue> memif;
     MacAddress memif_client{0xff, 0xff, 0xff, 0xff, 0xff, 0xff};  // The source of its last frame.
     std::size_t max_packet = 0;
 };

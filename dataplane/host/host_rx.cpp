@@ -46,13 +46,13 @@ std::size_t HostRx::admit(const TunHeader& header, ByteSpan bytes) noexcept {
         stats.count_drop(to.error());
         return 1;
     }
-    Segmenter segments(header, bytes);
-    if (header.segmentation != 0 ? segments.next_size() == 0 : !finish_checksum(header, bytes)) {
+    TsoSplitter segments(header, bytes);
+    if (header.gso_type != 0 ? segments.next_size() == 0 : !finish_checksum(header, bytes)) {
         stats.count_drop(DropReason::packet_malformed);
         return 1;
     }
     const Content content = is_ipv6(bytes) ? Content::ipv6 : Content::ipv4;
-    if (header.segmentation == 0) {
+    if (header.gso_type == 0) {
         if (Packet* packet = pool.copy(bytes, Packet::message_headroom)) {
             send(*to, packet, content);
         }
@@ -60,11 +60,11 @@ std::size_t HostRx::admit(const TunHeader& header, ByteSpan bytes) noexcept {
     }
     if (session_tx.may_use_tso(to->session, header, bytes)) {
         if (Packet* packet = pool.copy(bytes, Packet::message_headroom)) {
-            store_be<std::uint16_t>(packet->prepend(tso_prefix_size - 1), header.segment_size);
+            store_be<std::uint16_t>(packet->prepend(tso_prefix_size - 1), header.gso_size);
             stats.host_tso_packets.add();
             send(*to, packet, Content::tso);
         }
-        return bytes.size() / header.segment_size;
+        return bytes.size() / header.gso_size;
     }
     const std::size_t count = segments.cut(pool, stats, Packet::message_headroom,
                                            [&](Packet* segment) { send(*to, segment, content); });
@@ -80,7 +80,7 @@ tl::expected<HostRx::Destination, DropReason> HostRx::look_up(ByteView packet) c
     const std::uint32_t flow = flow_hash.of_packet(packet);
     if (sites.exists() && is_site_address(ip_destination(packet))) {
         const RouteSet* routes = sites.find(ip_destination(packet));
-        const Face* face = routes != nullptr ? sessions.face(routes->face_for(flow)) : nullptr;  // ECMP.
+        const Face* face = routes != nullptr ? sessions.face(routes->face_for(flow)) : nullptr;
         if (face == nullptr) {
             return tl::make_unexpected(DropReason::no_site_route);
         }

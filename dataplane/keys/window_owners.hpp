@@ -9,7 +9,8 @@ namespace xylem {
 // Which worker has each replay window of one lane or session. All workers write it, and it starts as zeros.
 //
 // The first worker that sees a sender's channel under a key owns that window for good. That is where RSS
-// sends the honest datagrams, so only replays need passing on.
+// sends the honest datagrams. If it comes to send them elsewhere, as after a NAT rebinding, they are handed
+// over until the next key, and so are replays.
 class WindowOwners {
 public:
     static constexpr std::size_t nobody = max_workers;

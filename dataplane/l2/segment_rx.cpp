@@ -33,9 +33,9 @@ std::size_t SegmentRx::receive_from_tap(SegmentEnd& segment) noexcept {
 
 void SegmentRx::take_frame(SegmentEnd& segment, const TunHeader& header, ByteSpan frame) noexcept {
     const std::uint8_t ip_start = Segments::is_frame(frame) ? ip_start_of(frame) : not_ip;
-    Segmenter pieces(header, frame, ip_start);
+    TsoSplitter pieces(header, frame, ip_start);
     if (!Segments::is_frame(frame) ||
-        (header.segmentation != 0 ? pieces.next_size() == 0 : !finish_checksum(header, frame))) {
+        (header.gso_type != 0 ? pieces.next_size() == 0 : !finish_checksum(header, frame))) {
         return stats.count_drop(DropReason::segment_malformed);
     }
     const MacTable::Verdict verdict = segments.learn_source(segment, frame, nullptr);
@@ -61,12 +61,12 @@ void SegmentRx::take_frame(SegmentEnd& segment, const TunHeader& header, ByteSpa
         return stats.count_drop(DropReason::segment_filtered);
     }
     stats.segment_floods.add(to == nullptr ? 1 : 0);
-    if (header.segmentation == 0) {
+    if (header.gso_type == 0) {
         return send(to, plain_frame_form, frame);
     }
     if (to != nullptr && session_tx.may_use_tso(to->session, header, frame, ip_start)) {
         stats.host_tso_packets.add();
-        return send(to, header.segment_size, frame);
+        return send(to, header.gso_size, frame);
     }
     pieces.cut(pool, stats, Packet::message_headroom,
                [&](Packet* piece) { send_to_members(segment, to, plain_frame_form, flow, piece); });

@@ -58,14 +58,14 @@ void SegmentTx::take_message(Packet* message) noexcept {
         return pool.drop(message, DropReason::packet_too_big);
     }
     message->set_bytes(frame);
-    message->segment_size = form;
+    message->gso_size = form;
     segment.outgoing.push(message);
 }
 
 void SegmentTx::send_to_port(SegmentEnd& segment) noexcept {
-    FrameQueue& port = *segment.port;
+    EthernetQueue& port = *segment.port;
     for (; Packet* frame = segment.outgoing.pop(); pool.release(frame)) {
-        if (frame->segment_size == 0) {
+        if (frame->gso_size == 0) {
             if (std::uint8_t* to = port.append(frame->size)) {
                 put_bytes(to, frame->bytes());
             } else {
@@ -73,8 +73,8 @@ void SegmentTx::send_to_port(SegmentEnd& segment) noexcept {
             }
             continue;
         }
-        Segmenter pieces(tso_header(frame->bytes(), frame->segment_size, frame->ip_start), frame->bytes(),
-                         frame->ip_start);
+        TsoSplitter pieces(tso_header(frame->bytes(), frame->gso_size, frame->ip_start), frame->bytes(),
+                           frame->ip_start);
         for (std::uint8_t* to = nullptr;
              pieces.next_size() != 0 && (to = port.append(pieces.next_size())) != nullptr;) {
             pieces.write_next(to);

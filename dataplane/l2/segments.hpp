@@ -4,7 +4,7 @@
 
 #include "common/plane_setup.hpp"
 #include "dataplane/l2/mac_table.hpp"
-#include "dataplane/port/frame_queue.hpp"
+#include "dataplane/port/ethernet_queue.hpp"
 #include "dataplane/session/session_table.hpp"
 
 namespace xylem {
@@ -13,7 +13,7 @@ namespace xylem {
 struct SegmentEnd {
     std::uint16_t number = 0;
     const SegmentSetup& setup;
-    std::optional<FrameQueue> port;
+    std::optional<EthernetQueue> port;
     MacTable macs;
     PacketList outgoing;
     Instant next_sweep;

@@ -111,7 +111,7 @@ public:
     // While this holds, the driver must call one of the next two, and nothing else.
     [[nodiscard]] bool has_fragments_left() const noexcept { return fragmenting_ != nullptr; }
     TxPayload seal_fragment(std::uint8_t* buffer) noexcept;
-    void abandon_fragments() noexcept;
+    void release_fragmented_frame() noexcept;
 
     // It follows the frames that have been sealed, and comes out among them at the other end.
     void send_marker(ByteView body, Instant now) noexcept { send(RecordKind::marker, body, now); }

@@ -67,7 +67,7 @@ void LaneDriver::prefetch_for(std::span<const RxDatagram> upcoming) const noexce
 bool LaneDriver::transmit(Lane& lane, QueueReader queue, std::size_t datagram_size) noexcept {
     DatagramPort& port = ports[lane.path().port];
     bool any = false;
-    while (queue.peek() != nullptr && lane.user.shaper->allows(turn) && port.make_room() &&
+    while (queue.peek() != nullptr && lane.user.shaper->allows(turn) && port.flush_for_room() &&
            lane.can_seal(turn.now)) {
         std::uint8_t* buffer = port.reserve();
         if (buffer == nullptr) [[unlikely]] {
@@ -79,7 +79,7 @@ bool LaneDriver::transmit(Lane& lane, QueueReader queue, std::size_t datagram_si
             if (buffer = port.reserve(); buffer != nullptr) {
                 commit(lane, lane.path(), lane.seal_fragment(buffer));
             } else {
-                lane.abandon_fragments();
+                lane.release_fragmented_frame();
                 count_unsent();
             }
         }

@@ -91,7 +91,7 @@ void Lane::split_records(std::uint8_t channel, Packet* plain, Instant now, Packe
     const auto take = [&](Packet* frame, FrameType type) {
         if (frame != nullptr) {
             frame->type = type;
-            frame->source_routed = type == FrameType::traffic && has_port_list(frame->bytes());
+            frame->follows_source_route = type == FrameType::traffic && has_port_list(frame->bytes());
             frames.push(frame);
             note_traffic(now);
         }

@@ -57,12 +57,12 @@ TxPayload Lane::seal_fragment(std::uint8_t* buffer) noexcept {
     const TxPayload payload = seal_records({record, fragment_headers + size}, buffer);
     context_.stats.lane_tx_fragments.add();
     if (++fragment_.index == fragment_.count) {
-        abandon_fragments();
+        release_fragmented_frame();
     }
     return payload;
 }
 
-void Lane::abandon_fragments() noexcept {
+void Lane::release_fragmented_frame() noexcept {
     context_.pool.release(std::exchange(fragmenting_, nullptr));
 }
 

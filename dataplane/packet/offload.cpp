@@ -90,12 +90,12 @@ bool finish_checksum(const TunHeader& header, ByteSpan packet) noexcept {
     return true;
 }
 
-TunHeader tso_header(ByteView packet, std::uint16_t segment_size, std::size_t ip_start) noexcept {
+TunHeader tso_header(ByteView packet, std::uint16_t gso_size, std::size_t ip_start) noexcept {
     const std::size_t tcp_start = ip_start + ip_payload(packet.subspan(ip_start)).start;
     return {TunHeader::needs_checksum,
             is_v4(&packet[ip_start]) ? TunHeader::tcp_over_ipv4 : TunHeader::tcp_over_ipv6,
             static_cast<std::uint16_t>(tcp::headers_end(packet, tcp_start)),
-            segment_size,
+            gso_size,
             static_cast<std::uint16_t>(tcp_start),
             tcp::checksum};
 }
@@ -104,27 +104,24 @@ bool is_whole_tcp(ByteView packet, std::size_t ip_start) noexcept {
     return GroPacket::is_tcp(packet, ip_start) && stated_size(&packet[ip_start]) == packet.size() - ip_start;
 }
 
-Segmenter::Segmenter(const TunHeader& header, ByteView packet, std::size_t ip_start) noexcept
-    : packet_(packet),
-      ip_start_(ip_start),
-      tcp_start_(header.checksum_start),
-      segment_size_(header.segment_size) {
+TsoSplitter::TsoSplitter(const TunHeader& header, ByteView packet, std::size_t ip_start) noexcept
+    : packet_(packet), ip_start_(ip_start), tcp_start_(header.checksum_start), gso_size_(header.gso_size) {
     const ByteView ip = ip_start != not_ip && tcp_start_ > ip_start && tcp_start_ <= packet.size()
                             ? packet.first(tcp_start_).subspan(ip_start)
                             : ByteView();
-    if (segment_size_ != 0 && (header.segmentation == TunHeader::tcp_over_ipv4
-                                   ? is_ipv4(ip)
-                                   : header.segmentation == TunHeader::tcp_over_ipv6 && is_ipv6(ip))) {
+    if (gso_size_ != 0 && (header.gso_type == TunHeader::tcp_over_ipv4
+                               ? is_ipv4(ip)
+                               : header.gso_type == TunHeader::tcp_over_ipv6 && is_ipv6(ip))) {
         headers_size_ = tcp::headers_end(packet, tcp_start_);
     }
     done_ = headers_size_ != 0 ? headers_size_ : packet.size();
 }
 
-std::size_t Segmenter::next_size() const noexcept {
-    return done_ < packet_.size() ? headers_size_ + std::min(segment_size_, packet_.size() - done_) : 0;
+std::size_t TsoSplitter::next_size() const noexcept {
+    return done_ < packet_.size() ? headers_size_ + std::min(gso_size_, packet_.size() - done_) : 0;
 }
 
-void Segmenter::write_next(std::uint8_t* to) noexcept {
+void TsoSplitter::write_next(std::uint8_t* to) noexcept {
     const std::size_t size = next_size();
     const std::size_t offset = done_ - headers_size_;
     put_bytes(put_bytes(to, packet_.first(headers_size_)), packet_.subspan(done_, size - headers_size_));
@@ -133,7 +130,7 @@ void Segmenter::write_next(std::uint8_t* to) noexcept {
     std::uint8_t* header = to + tcp_start_;
     std::uint8_t* ip = to + ip_start_;
     if (is_v4(ip)) {
-        store_be<std::uint16_t>(ip + 4, load_be<std::uint16_t>(ip + 4) + offset / segment_size_);
+        store_be<std::uint16_t>(ip + 4, load_be<std::uint16_t>(ip + 4) + offset / gso_size_);
     }
     set_ip_size(ip, size - ip_start_, tcp_start_ - ip_start_);
     store_be<std::uint32_t>(header + tcp::sequence, load_be<std::uint32_t>(header + tcp::sequence) +
@@ -158,8 +155,8 @@ GroPacket::GroPacket(Packet* first) noexcept : count(1), size_(first->size) {
     if (is_tcp(first->bytes(), first->ip_start)) {
         tcp_start_ = first->ip_start + ip_payload(first->bytes().subspan(first->ip_start)).start;
         headers_size_ = tcp::headers_end(first->bytes(), tcp_start_);
-        is_open_ = first->data[tcp_start_ + tcp::flags] == tcp::ack && size_ > headers_size_ &&
-                   first->segment_size == 0;
+        is_open_ =
+            first->data[tcp_start_ + tcp::flags] == tcp::ack && size_ > headers_size_ && first->gso_size == 0;
     }
 }
 
@@ -175,7 +172,7 @@ bool GroPacket::is_same_connection(ByteView packet, std::size_t ip_start) const 
 
 // The rules of the kernel's own receive offload: nothing may differ that segmenting would not restore.
 bool GroPacket::append(Packet* packet) noexcept {
-    if (!is_open_ || packet->size <= headers_size_ || packet->segment_size != 0) {
+    if (!is_open_ || packet->size <= headers_size_ || packet->gso_size != 0) {
         return false;
     }
     Packet& first = *packets.front();
@@ -207,8 +204,7 @@ bool GroPacket::append(Packet* packet) noexcept {
 TunHeader GroPacket::finish() noexcept {
     Packet& first = *packets.front();
     if (count == 1) {
-        return first.segment_size != 0 ? tso_header(first.bytes(), first.segment_size, first.ip_start)
-                                       : TunHeader{};
+        return first.gso_size != 0 ? tso_header(first.bytes(), first.gso_size, first.ip_start) : TunHeader{};
     }
     set_ip_size(first.data + first.ip_start, size_ - first.ip_start, ipv4_header_size);
     store_be<std::uint16_t>(

@@ -5,7 +5,8 @@
 #include "drivers/tun/tun.hpp"
 
 // What a network card would do for the kernel: checksums, TSO and GRO. TCP crosses a TUN or a TAP in packets
-// of up to 64 KiB, and the mesh in segments of the interface's MTU.
+// of up to 64 KiB, and the mesh in segments of the interface's MTU, or whole where SessionTx::may_use_tso()
+// allows.
 namespace xylem {
 
 struct TunPacket {
@@ -22,15 +23,15 @@ bool finish_checksum(const TunHeader& header, ByteSpan packet) noexcept;
 // `ip_start` is 0 for a packet, and for an Ethernet frame what ip_start_of() gives.
 
 // For a large packet that is_tcp().
-TunHeader tso_header(ByteView packet, std::uint16_t segment_size, std::size_t ip_start = 0) noexcept;
+TunHeader tso_header(ByteView packet, std::uint16_t gso_size, std::size_t ip_start = 0) noexcept;
 // Whether it is_tcp(), and of the size that its IP header says.
 bool is_whole_tcp(ByteView packet, std::size_t ip_start = 0) noexcept;
 
 // TSO: cuts a large TCP packet into segments.
-class Segmenter {
+class TsoSplitter {
 public:
     // The packet must outlive it.
-    Segmenter(const TunHeader& header, ByteView packet, std::size_t ip_start = 0) noexcept;
+    TsoSplitter(const TunHeader& header, ByteView packet, std::size_t ip_start = 0) noexcept;
 
     // 0 when there is no more, and from the start if the header does not fit the packet.
     [[nodiscard]] std::size_t next_size() const noexcept;
@@ -55,7 +56,7 @@ private:
     ByteView packet_;
     std::size_t ip_start_;
     std::size_t tcp_start_;
-    std::size_t segment_size_;
+    std::size_t gso_size_;
     std::size_t headers_size_ = 0;
     std::size_t done_;  // How far into the packet.
 };

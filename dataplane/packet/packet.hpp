@@ -10,8 +10,8 @@ namespace xylem {
 
 // A frame or a message in the clear, in one piece, with its buffer right behind it. One list owns it.
 //
-// Packets are not mbufs. Opening a datagram writes into a packet and sealing one reads from it, so the move
-// is free, and a long queue can never hold the buffers that a port needs to receive.
+// Packets are not mbufs. Opening a datagram writes into a packet and sealing one reads from it, so a large
+// frame needs no copy, and a long queue can never hold the buffers that a port needs to receive.
 struct alignas(64) Packet {
     // Enough in front of a frame for a longer watermark and the headers of a lane record.
     static constexpr std::size_t frame_headroom = 32;
@@ -26,15 +26,15 @@ struct alignas(64) Packet {
     TreePort from = 0;  // The peer that sent it. 0: it was made here.
     TreePort to = 0;
     SessionSlot session = 0;
-    FaceId face = 0;                 // The member that sent an ethernet message.
-    std::uint16_t segment_size = 0;  // If it is a TSO packet on its way to the host.
+    FaceId face = 0;             // The member that sent an ethernet message.
+    std::uint16_t gso_size = 0;  // If it is a TSO packet on its way to the host.
     FrameType type = FrameType::traffic;
     std::uint8_t size_class = 0;
     bool retried = false;  // The control plane has seen it, and must not get it again.
     bool native = false;
-    bool source_routed = false;  // It starts with a list of tree ports.
-    std::uint8_t ip_start = 0;   // In a frame on its way to a segment.
-    bool steered = false;        // It is on a detour, and takes no other.
+    bool follows_source_route = false;  // The list of tree ports that it starts with is still to be read.
+    std::uint8_t ip_start = 0;          // In a frame on its way to a segment.
+    bool pinned = false;                // To its peer, by a detour or a source route: it takes no other.
     Instant enqueued;
 
     [[nodiscard]] ByteSpan bytes() const noexcept { return {data, size}; }

@@ -37,7 +37,7 @@ void DatagramPort::commit(const LanePath& path, TxPayload payload) noexcept {
     }
 }
 
-void DatagramPort::send_frame(ByteView frame) noexcept {
+void DatagramPort::send_ethernet(ByteView frame) noexcept {
     rte_mbuf* buffer = rte_pktmbuf_alloc(pool_);
     if (buffer == nullptr) {
         context_.stats.count_drop(DropReason::no_buffer);
@@ -47,11 +47,11 @@ void DatagramPort::send_frame(ByteView frame) noexcept {
     } else {
         rte_pktmbuf_append(buffer, static_cast<std::uint16_t>(frame.size()));
         put_bytes(bytes_in(buffer).data(), frame);
-        send_frame(buffer);
+        send_ethernet(buffer);
     }
 }
 
-void DatagramPort::send_frame(rte_mbuf* frame) noexcept {
+void DatagramPort::send_ethernet(rte_mbuf* frame) noexcept {
     if (TxDatagram* place = make_place_for(frame)) {
         *place = {.buffer = frame, .has_headers = true};
     }

@@ -22,8 +22,8 @@ struct PortContext {
 // One worker's end of a shared, socket or dedicated port: batches of endpoint and payload, each way. Only
 // whole batches cost a virtual call.
 //
-// Datagrams wait in its TX buffer until the device takes them, and while they do, frames stay in their fair
-// queues.
+// Datagrams wait in its TX buffer until the device takes them, and while they do, this worker's frames stay
+// in their fair queues.
 class DatagramPort {
 public:
     // Room beyond a burst for the fragments of the largest frame, and for heartbeats.
@@ -49,19 +49,20 @@ public:
     [[nodiscard]] std::uint8_t* reserve() noexcept;
     void commit(const LanePath& path, TxPayload payload) noexcept;
 
-    // For the frames that were made for this device elsewhere: by the kernel, or by a worker that has no TX
-    // queue on it.
-    void send_frame(ByteView frame) noexcept;
-    void send_frame(rte_mbuf* frame) noexcept;
+    // For the Ethernet frames that were made for this device elsewhere: by the kernel, or by a worker that
+    // has no TX queue on it.
+    void send_ethernet(ByteView frame) noexcept;
+    void send_ethernet(rte_mbuf* frame) noexcept;
 
-    // Whether a queue may go on sending. A whole burst is flushed first.
-    [[nodiscard]] bool make_room() noexcept {
+    // Flushes if a whole burst waits. True if a queue may go on sending.
+    [[nodiscard]] bool flush_for_room() noexcept {
         if (waiting_ >= burst_size && !is_full_) {
             flush();
         }
         return waiting_ < burst_size;
     }
-    void end_turn() noexcept {
+    // At the end of each turn.
+    void flush_for_turn() noexcept {
         flush();
         is_full_ = false;
     }

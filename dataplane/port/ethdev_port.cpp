@@ -7,10 +7,10 @@
 namespace xylem {
 
 EthdevPort::EthdevPort(const PortContext& context, std::uint16_t number, std::size_t mtu, Queues queues,
-                       ExceptionSorter* sorter, Handoffs& handoffs)
+                       ExceptionClassifier* classifier, Handoffs& handoffs)
     : DatagramPort(context, number, queues.tx.pool, {.mtu = mtu}),
       queues_(std::move(queues)),
-      sorter_(sorter),
+      classifier_(classifier),
       handoffs_(handoffs),
       rx_buffers_(queues_.rx.size() * receive_burst_size) {}
 
@@ -22,7 +22,7 @@ EthdevPort::EthdevPort(const PortContext& context, std::uint16_t number, std::si
             continue;
         }
         any = true;
-        burst = sorter_ != nullptr ? divert_exceptions(burst) : burst;
+        burst = classifier_ != nullptr ? divert_exceptions(burst) : burst;
         rx_held_ += burst.size();
         context_.stats.lane_rx_datagrams.add(burst.size());
         for (const rte_mbuf* frame : burst) {
@@ -61,24 +61,24 @@ std::span<rte_mbuf*> EthdevPort::take_burst(const PortQueue& queue) noexcept {
 
 // Returns the lanes' datagrams. The rest goes to the kernel.
 std::span<rte_mbuf*> EthdevPort::divert_exceptions(std::span<rte_mbuf*> burst) noexcept {
-    sorter_->refresh();
+    classifier_->refresh();
     std::size_t kept = 0;
     for (rte_mbuf* buffer : burst) {
         const Dissected frame(bytes_in(buffer));
-        if (sorter_->is_for_lanes(frame)) [[likely]] {
+        if (classifier_->is_for_lanes(frame)) [[likely]] {
             burst[kept++] = buffer;
             continue;
         }
         if (buffer->nb_segs != 1) {
             context_.stats.count_drop(DropReason::frame_too_large);
-        } else if (!sorter_->pass(number_, bytes_in(buffer), frame, context_.turn.now)) {
+        } else if (!classifier_->pass(number_, bytes_in(buffer), frame, context_.turn.now)) {
             context_.stats.count_drop(DropReason::exception_full);
         } else {
             context_.stats.out[Edge::kernel].add();
         }
         rte_pktmbuf_free(buffer);
     }
-    sorter_->publish();
+    classifier_->publish();
     return burst.first(kept);
 }
 
@@ -101,7 +101,7 @@ void EthdevPort::add_headers(TxDatagram& datagram) const noexcept {
 
 // For UDP over IPv6. False if the device cannot do it.
 bool EthdevPort::offload_checksum(rte_mbuf* frame) const noexcept {
-    if (!queues_.tx.sums_udp) {
+    if (!queues_.tx.has_udp_checksum_offload) {
         return false;
     }
     frame->l2_len = ethernet_header_size;

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "dataplane/port/datagram_port.hpp"
-#include "dataplane/port/exception/sorter.hpp"
+#include "dataplane/port/exception/classifier.hpp"
 #include "dataplane/rings/handoffs.hpp"
 #include "drivers/port/port.hpp"
 
@@ -19,7 +19,7 @@ public:
 
     // Only a dedicated port has a sorter, since it brings the kernel's frames too.
     EthdevPort(const PortContext& context, std::uint16_t number, std::size_t mtu, Queues queues,
-               ExceptionSorter* sorter, Handoffs& handoffs);
+               ExceptionClassifier* classifier, Handoffs& handoffs);
 
     bool receive(std::vector<RxDatagram>& batch) noexcept override;
     void release() noexcept override;
@@ -35,7 +35,7 @@ private:
     std::size_t give_to_device(std::span<const TxDatagram> batch) noexcept;
 
     Queues queues_;
-    ExceptionSorter* sorter_;
+    ExceptionClassifier* classifier_;
     Handoffs& handoffs_;
     std::vector<rte_mbuf*> rx_buffers_;
     std::size_t rx_held_ = 0;  // The first of those, until release().

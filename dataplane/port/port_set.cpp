@@ -27,7 +27,7 @@ EthdevPort::Queues share_of(const Port& port, std::size_t dealt, std::size_t wor
 PortSet::PortSet(const PortContext& context, std::span<const Port> ports, ExceptionRings* exceptions,
                  Handoffs& handoffs) {
     if (exceptions != nullptr) {
-        sorter_.emplace(*exceptions, context.worker, context.lane_port);
+        classifier_.emplace(*exceptions, context.worker, context.lane_port);
     }
     for (std::size_t dealt = 0; const Port& port : ports) {
         EthdevPort::Queues share = share_of(port, dealt, context.worker, handoffs.workers());
@@ -39,7 +39,8 @@ PortSet::PortSet(const PortContext& context, std::span<const Port> ports, Except
             ports_.push_back(std::make_unique<SocketPort>(context, number, shape.mtu, share.tx));
         } else {
             ports_.push_back(std::make_unique<EthdevPort>(context, number, shape.mtu, std::move(share),
-                                                          shape.dedicated ? &*sorter_ : nullptr, handoffs));
+                                                          shape.dedicated ? &*classifier_ : nullptr,
+                                                          handoffs));
         }
     }
     received_.reserve(rx_queues_.size() * receive_burst_size);
@@ -60,9 +61,9 @@ void PortSet::release() noexcept {
     }
 }
 
-void PortSet::end_turn() noexcept {
+void PortSet::flush() noexcept {
     for (const auto& port : ports_) {
-        port->end_turn();
+        port->flush_for_turn();
     }
 }
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "dataplane/port/datagram_port.hpp"
-#include "dataplane/port/exception/sorter.hpp"
+#include "dataplane/port/exception/classifier.hpp"
 #include "dataplane/rings/handoffs.hpp"
 #include "drivers/port/port.hpp"
 
@@ -25,11 +25,11 @@ public:
     void release() noexcept;
 
     // Offers the devices all that waits.
-    void end_turn() noexcept;
+    void flush() noexcept;
     [[nodiscard]] std::size_t waiting() const noexcept;
 
 private:
-    std::optional<ExceptionSorter> sorter_;
+    std::optional<ExceptionClassifier> classifier_;
     std::vector<std::unique_ptr<DatagramPort>> ports_;
     std::vector<PortQueue> rx_queues_;
     std::vector<RxDatagram> received_;

@@ -36,7 +36,7 @@ struct FrameToQueue {
     std::uint32_t flow = 0;
     TreePort to = 0;
     bool native = false;
-    bool steered = false;
+    bool pinned = false;
 };
 
 // For the owner of its replay window or its stock session. Payload: a frame for our key.

@@ -67,7 +67,7 @@ void SessionTx::seal(Packet* message) noexcept {
     if (face != nullptr && key != nullptr && !face->ports().empty() && !is_control) {
         const PathView ports = face->ports();
         put_bytes(put_port_list_head(message->prepend(port_list_head + ports.size()), ports.size()), ports);
-        message->source_routed = true;
+        message->follows_source_route = true;
     }
     message->retried = false;
     frames.push(message);
@@ -100,14 +100,14 @@ void SessionTx::hold(const Face* face, Packet* message) noexcept {
 bool SessionTx::may_use_tso(const Session* session, const TunHeader& header, ByteView packet,
                             std::size_t ip_start) const noexcept {
     if (session == nullptr || !session->has_route || session->native.for_sealing(turn.now) == nullptr ||
-        header.segment_size < min_tso_segment || !is_whole_tcp(packet, ip_start) ||
+        header.gso_size < min_tso_segment || !is_whole_tcp(packet, ip_start) ||
         packet.size() > max_host_mtu + ip_start) {
         return false;
     }
     const TreePort port = peers.routes.find(session->route.view()).peer;
     const Peer* peer = peers.find(port);
     return peer != nullptr && same_bytes(peers.routes.hop_of(port)->coords, session->route.view()) &&
-           !peer->shaper.is_on() && turn.now >= peer->steering.until &&
+           !peer->shaper.is_on() && turn.now >= peer->detours.until &&
            peer->lane_datagram_size(turn.now) != 0 && !peer->lane->is_lossy();
 }
 

@@ -68,8 +68,8 @@ void RingRx::take(const StreamFrame& header, ByteView frame) noexcept {
     take(handoff::FrameToRoute{header.peer, header.type}, frame);
 }
 
-void RingRx::take(const ExceptionFrame& header, ByteView frame) noexcept {
-    ports[header.port].send_frame(frame);
+void RingRx::take(const ExceptionPacket& header, ByteView frame) noexcept {
+    ports[header.port].send_ethernet(frame);
 }
 
 void RingRx::take(const command::RouteFrame& /*header*/, ByteView frame) noexcept {
@@ -89,7 +89,7 @@ void RingRx::take(const handoff::UnopenedDatagram& header, ByteView payload) noe
 }
 
 void RingRx::take(const handoff::EthernetFrame& header, ByteView /*payload*/) noexcept {
-    ports[header.port].send_frame(header.buffer);
+    ports[header.port].send_ethernet(header.buffer);
 }
 
 void RingRx::take(const handoff::FrameToRoute& header, ByteView frame) noexcept {
@@ -106,7 +106,7 @@ void RingRx::take(const handoff::FrameToQueue& header, ByteView frame) noexcept 
     } else if (Packet* copy = pool.copy(frame)) {
         copy->flow = header.flow;
         copy->native = header.native;
-        copy->steered = header.steered;
+        copy->pinned = header.pinned;
         egress.enqueue(*peer, copy);
     }
 }

@@ -20,7 +20,7 @@ struct RingRx {
     RingReader<WorkerCommand> commands;
     RingReader<StreamFrame> from_streams;
     std::vector<FromWorker> from_workers;
-    std::optional<RingReader<ExceptionFrame>> from_kernel;  // The primary worker reads it.
+    std::optional<RingReader<ExceptionPacket>> from_kernel;  // The primary worker reads it.
 
     PacketPool& pool;
     WorkerStats& stats;
@@ -42,7 +42,7 @@ private:
     void take(const std::variant<Headers...>& header, ByteView payload) noexcept;
 
     void take(const StreamFrame& header, ByteView frame) noexcept;
-    void take(const ExceptionFrame& header, ByteView frame) noexcept;
+    void take(const ExceptionPacket& header, ByteView frame) noexcept;
     void take(const command::RouteFrame& header, ByteView frame) noexcept;
     void take(const command::RetryFrame& header, ByteView frame) noexcept;
     void take(const command::SealMessage& header, ByteView message) noexcept;

@@ -69,9 +69,9 @@ Worker::Worker(const PlaneSetup& setup, SharedMemory& memory, WorkerSet& workers
                  stats_,
                  {RingWriter(area_.to_streams), {area_.stream_sleep, setup.workers[index].stream_bell}},
                  area_.stream_credits},
-      steering_(turn_, stats_, peers_, flows_, limits_,
-                std::span(workers.shared().busy_peers).first(workers.size()), index),
-      egress_{turn_, pool_, stats_, peers_, flows_, limits_, steering_, lane_driver_, stream_tx_, handoffs_},
+      detours_(turn_, stats_, peers_, flows_, limits_,
+               std::span(workers.shared().busy_peers).first(workers.size()), index),
+      egress_{turn_, pool_, stats_, peers_, flows_, limits_, detours_, lane_driver_, stream_tx_, handoffs_},
       route_{turn_, pool_, stats_, own_key_, peers_, egress_, handoffs_, events_, frames_, inbound_},
       session_tx_{turn_,     pool_,   own_key_, workers.flow_hash(), sessions_, peers_,
                   handoffs_, events_, frames_},
@@ -125,9 +125,9 @@ Worker::Worker(const PlaneSetup& setup, SharedMemory& memory, WorkerSet& workers
 
 void Worker::run() {
     while (true) {
-        if (const PlaneSetup* changed = workers_.proposal_for(index_)) [[unlikely]] {
-            retune(*changed);
-            workers_.agree(index_);
+        if (const PlaneSetup* changed = workers_.pending_reload(index_)) [[unlikely]] {
+            apply_reload(*changed);
+            workers_.acknowledge_reload(index_);
         }
         if (turn(Clock::now()) || spins_) {
             continue;
@@ -171,7 +171,7 @@ bool Worker::turn(Instant now, bool poll_devices) {
 
     busy = lane_driver_.run_timers() || busy;  // Heartbeats go ahead of the queues.
     busy = egress_.run() || busy;
-    ports_.end_turn();
+    ports_.flush();
 
     // Last, as these run the host's network stack. It often answers at once.
     const bool wrote_to_host = host_tx_.run();
@@ -188,8 +188,8 @@ void Worker::sync_tables() {
         return;
     }
     lane_driver_.reschedule();
-    const std::uint64_t lives = memory_.handover.lives.load();
-    if (std::exchange(control_lives_, lives) != lives) {
+    const std::uint64_t epoch = memory_.handover.epoch.load();
+    if (std::exchange(control_epoch_, epoch) != epoch) {
         stream_tx_.write_off();
     }
 }
@@ -237,7 +237,7 @@ void Worker::publish_stats() noexcept {
 }
 
 // Takes up the queues' settings and the segments on TAPs.
-void Worker::retune(const PlaneSetup& changed) {
+void Worker::apply_reload(const PlaneSetup& changed) {
     if (const std::size_t share = changed.queue_total / workers_.size();
         pool_.set_budget(share + working_memory)) {
         limits_.per_worker = share;

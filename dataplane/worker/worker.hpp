@@ -39,7 +39,7 @@ private:
     bool receive_from_kernel() noexcept;
     void end_turn(bool busy) noexcept;
     void publish_stats() noexcept;
-    void retune(const PlaneSetup& changed);
+    void apply_reload(const PlaneSetup& changed);
     void wake_on_taps();
 
     SharedMemory& memory_;
@@ -84,7 +84,7 @@ private:
     // The stages.
     LaneDriver lane_driver_;
     StreamTx stream_tx_;
-    Steering steering_;
+    Detours detours_;
     Egress egress_;
     RouteStage route_;
     SessionTx session_tx_;
@@ -100,7 +100,7 @@ private:
     bool polls_kernel_side_ = false;  // A memif or a segment's port, which cost no system call to ask.
     bool was_busy_ = false;
     std::uint64_t taken_in_ = 0;  // As of the last turn.
-    std::uint64_t control_lives_ = 0;
+    std::uint64_t control_epoch_ = 0;
     Instant last_busy_;
     Instant next_snapshot_;
     Instant next_trim_;

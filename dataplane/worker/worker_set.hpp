@@ -3,7 +3,7 @@
 #include <memory>
 
 #include "common/plane_setup.hpp"
-#include "dataplane/forward/steering.hpp"
+#include "dataplane/forward/detours.hpp"
 #include "dataplane/packet/flow_hash.hpp"
 
 namespace xylem {
@@ -25,15 +25,15 @@ public:
     HandoffRings& rings(std::size_t from, std::size_t to) noexcept { return rings_[from * size_ + to]; }
 
     // A reload, which each worker takes up between two turns. `setup` must stay until all have.
-    void propose(const PlaneSetup& setup) noexcept {
-        proposal_ = &setup;
-        undecided_.store((1U << size_) - 1, std::memory_order_release);
+    void publish_reload(const PlaneSetup& setup) noexcept {
+        reload_ = &setup;
+        unacknowledged_.store((1U << size_) - 1, std::memory_order_release);
     }
-    [[nodiscard]] const PlaneSetup* proposal_for(std::size_t worker) const noexcept {
-        return (undecided_.load(std::memory_order_acquire) >> worker & 1) != 0 ? proposal_ : nullptr;
+    [[nodiscard]] const PlaneSetup* pending_reload(std::size_t worker) const noexcept {
+        return (unacknowledged_.load(std::memory_order_acquire) >> worker & 1) != 0 ? reload_ : nullptr;
     }
-    void agree(std::size_t worker) noexcept {
-        undecided_.fetch_and(~(1U << worker), std::memory_order_release);
+    void acknowledge_reload(std::size_t worker) noexcept {
+        unacknowledged_.fetch_and(~(1U << worker), std::memory_order_release);
     }
 
 private:
@@ -48,8 +48,8 @@ private:
     static ZeroPages<Element> map_zeros(std::size_t count);
 
     std::size_t size_;
-    const PlaneSetup* proposal_ = nullptr;
-    std::atomic<std::uint32_t> undecided_ = 0;  // A bit for each worker.
+    const PlaneSetup* reload_ = nullptr;
+    std::atomic<std::uint32_t> unacknowledged_ = 0;  // A bit for each worker.
     FlowHash flow_hash_;
     ZeroPages<Shared> shared_;
     ZeroPages<HandoffRings> rings_;

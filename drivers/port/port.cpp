@@ -129,7 +129,7 @@ Port::Port(std::uint16_t device, const PortShape& shape) : shape_(shape) {
     check(rte_eth_dev_configure(device, shape.queues, shape.queues, &conf), "cannot configure the device");
     for (std::uint16_t number = 0; number < shape.queues; ++number) {
         PortQueue& queue = queues_.emplace_back(open_queue(device, number, shape));
-        queue.sums_udp = conf.txmode.offloads != 0;
+        queue.has_udp_checksum_offload = conf.txmode.offloads != 0;
     }
     check(rte_eth_dev_start(device), "cannot start the device");
     // Queues may have to share one interrupt, as on an ixgbe VF, and then it would wake only one worker.

@@ -18,11 +18,11 @@ class UdpQueue;
 struct PortQueue {
     std::uint16_t device = 0;
     std::uint16_t number = 0;
-    rte_mempool* pool = nullptr;       // Datagrams sent from this pool need no copy.
-    int wake_fd = -1;                  // Readable when datagrams wait.
-    bool has_interrupt = false;        // With neither of the two, the queue must be polled.
-    bool sums_udp = false;             // The device can fill in UDP checksums.
-    std::shared_ptr<UdpQueue> socket;  // In place of the device.
+    rte_mempool* pool = nullptr;            // Datagrams sent from this pool need no copy.
+    int wake_fd = -1;                       // Readable when datagrams wait.
+    bool has_interrupt = false;             // With neither of the two, the queue must be polled.
+    bool has_udp_checksum_offload = false;  // The device can fill in UDP checksums.
+    std::shared_ptr<UdpQueue> socket;       // In place of the device.
 };
 
 struct PortShape {

@@ -53,22 +53,22 @@ Descriptor open_bound(const std::string& interface, std::uint16_t port) {
 }
 
 template <typename Value>
-void add_note(msghdr& message, int level, int type, const Value& value) noexcept {
-    auto* note =
+void add_cmsg(msghdr& message, int level, int type, const Value& value) noexcept {
+    auto* cmsg =
         reinterpret_cast<cmsghdr*>(static_cast<std::uint8_t*>(message.msg_control) + message.msg_controllen);
-    *note = {.cmsg_len = CMSG_LEN(sizeof value), .cmsg_level = level, .cmsg_type = type};
-    std::memcpy(CMSG_DATA(note), &value, sizeof value);
+    *cmsg = {.cmsg_len = CMSG_LEN(sizeof value), .cmsg_level = level, .cmsg_type = type};
+    std::memcpy(CMSG_DATA(cmsg), &value, sizeof value);
     message.msg_controllen += CMSG_SPACE(sizeof value);
 }
 
 void add_source(msghdr& message, const IpAddress& source) noexcept {
     if (source.is_v4()) {
-        add_note(message, IPPROTO_IP, IP_PKTINFO,
+        add_cmsg(message, IPPROTO_IP, IP_PKTINFO,
                  in_pktinfo{.ipi_spec_dst = {load_native<std::uint32_t>(source.wire().data())}});
     } else {
         in6_pktinfo info{};
         put_bytes(info.ipi6_addr.s6_addr, source.bytes);
-        add_note(message, IPPROTO_IPV6, IPV6_PKTINFO, info);
+        add_cmsg(message, IPPROTO_IPV6, IPV6_PKTINFO, info);
     }
 }
 
@@ -77,7 +77,7 @@ void add_source(msghdr& message, const IpAddress& source) noexcept {
 UdpQueue::UdpQueue(const std::string& interface, std::uint16_t port)
     : shared_(open_bound(interface, port)),
       own_(open_bound(interface, 0)),
-      inbox_(std::make_unique_for_overwrite<decltype(inbox_)::element_type>()) {
+      rx_buffers_(std::make_unique_for_overwrite<decltype(rx_buffers_)::element_type>()) {
     set_option(shared_, SOL_UDP, UDP_GRO, 1);
     set_option(shared_, IPPROTO_IPV6, IPV6_RECVPKTINFO, 1);
 }
@@ -86,41 +86,41 @@ UdpQueue::UdpQueue(const std::string& interface, std::uint16_t port)
 void UdpQueue::fetch(std::size_t wanted) noexcept {
     const std::size_t batches = std::clamp<std::size_t>(
         wanted * std::max<std::size_t>(fetched_, 1) / std::max<std::size_t>(datagrams_fetched_, 8), 2,
-        inbox_batches);
+        max_rx_batches);
     for (std::size_t at = 0; at < batches; ++at) {
-        auto& [envelope, piece] = arrivals_[at];
-        piece = {(*inbox_)[at].data(), batch_room};
-        arrived_[at].msg_hdr = {&envelope.address,     sizeof envelope.address, &piece, 1,
-                                envelope.notes.data(), envelope.notes.size()};
+        auto& [storage, iov] = rx_slots_[at];
+        iov = {(*rx_buffers_)[at].data(), batch_room};
+        rx_messages_[at].msg_hdr = {&storage.address,       sizeof storage.address, &iov, 1,
+                                    storage.control.data(), storage.control.size()};
     }
-    fetched_ = std::max(recvmmsg(shared_.get(), arrived_.data(), batches, 0, nullptr), 0);
-    opened_ = datagrams_fetched_ = 0;
+    fetched_ = std::max(recvmmsg(shared_.get(), rx_messages_.data(), batches, 0, nullptr), 0);
+    started_ = datagrams_fetched_ = 0;
 }
 
-void UdpQueue::open_next_batch() noexcept {
-    msghdr& message = arrived_[opened_].msg_hdr;
+void UdpQueue::start_next_batch() noexcept {
+    msghdr& message = rx_messages_[started_].msg_hdr;
     batch_ = {Endpoint::from_sockaddr(static_cast<const sockaddr*>(message.msg_name)).value_or(Endpoint()),
               IpAddress::from_wire(std::array<std::uint8_t, 4>{}),
-              ByteView((*inbox_)[opened_]).first(arrived_[opened_].msg_len)};
+              ByteView((*rx_buffers_)[started_]).first(rx_messages_[started_].msg_len)};
     datagram_size_ = batch_.payload.size();
-    for (cmsghdr* note = CMSG_FIRSTHDR(&message); note != nullptr; note = CMSG_NXTHDR(&message, note)) {
-        if (note->cmsg_level == SOL_UDP && note->cmsg_type == UDP_GRO) {
-            datagram_size_ = std::max(load_native<unsigned>(CMSG_DATA(note)), 1U);
-        } else if (note->cmsg_level == IPPROTO_IPV6 && note->cmsg_type == IPV6_PKTINFO) {
-            batch_.local = IpAddress::from_wire({CMSG_DATA(note), sizeof(in6_addr)});
+    for (cmsghdr* cmsg = CMSG_FIRSTHDR(&message); cmsg != nullptr; cmsg = CMSG_NXTHDR(&message, cmsg)) {
+        if (cmsg->cmsg_level == SOL_UDP && cmsg->cmsg_type == UDP_GRO) {
+            datagram_size_ = std::max(load_native<unsigned>(CMSG_DATA(cmsg)), 1U);
+        } else if (cmsg->cmsg_level == IPPROTO_IPV6 && cmsg->cmsg_type == IPV6_PKTINFO) {
+            batch_.local = IpAddress::from_wire({CMSG_DATA(cmsg), sizeof(in6_addr)});
         }
     }
-    ++opened_;
+    ++started_;
 }
 
 std::size_t UdpQueue::receive(std::span<UdpDatagram> datagrams) noexcept {
-    if (batch_.payload.empty() && opened_ == fetched_) {
+    if (batch_.payload.empty() && started_ == fetched_) {
         fetch(datagrams.size());
     }
     std::size_t count = 0;
-    while (count < datagrams.size() && (!batch_.payload.empty() || opened_ < fetched_)) {
+    while (count < datagrams.size() && (!batch_.payload.empty() || started_ < fetched_)) {
         if (batch_.payload.empty()) {  // An empty datagram only served its sender to find the next hop.
-            open_next_batch();
+            start_next_batch();
             continue;
         }
         const std::size_t size = std::min(datagram_size_, batch_.payload.size());
@@ -147,39 +147,40 @@ std::size_t UdpQueue::gso_length(std::span<const UdpDatagram> datagrams) const n
     return length;
 }
 
-UdpQueue::Sent UdpQueue::send(std::span<const UdpDatagram> datagrams, bool from_port) noexcept {
+UdpQueue::Sent UdpQueue::send(std::span<const UdpDatagram> datagrams, bool from_lane_port) noexcept {
     datagrams = datagrams.first(std::min(datagrams.size(), most_at_once));
-    std::ranges::transform(datagrams, pieces_.begin(), [](const UdpDatagram& datagram) {
+    std::ranges::transform(datagrams, tx_iovs_.begin(), [](const UdpDatagram& datagram) {
         return iovec{const_cast<std::uint8_t*>(datagram.payload.data()), datagram.payload.size()};
     });
     sends_without_gso_ -= sends_without_gso_ != 0 ? 1 : 0;
     std::size_t batches = 0;
     for (std::size_t at = 0; at < datagrams.size(); ++batches) {
-        Envelope& envelope = envelopes_[batches];
-        msghdr& message = leaving_[batches].msg_hdr;
-        message = {&envelope.address, to_sockaddr(datagrams[at].remote, envelope.address), &pieces_[at],
-                   gso_length(datagrams.subspan(at)), envelope.notes.data()};
+        MessageStorage& storage = tx_storage_[batches];
+        msghdr& message = tx_messages_[batches].msg_hdr;
+        message = {&storage.address, to_sockaddr(datagrams[at].remote, storage.address), &tx_iovs_[at],
+                   gso_length(datagrams.subspan(at)), storage.control.data()};
         add_source(message, datagrams[at].local);
         if (message.msg_iovlen > 1) {
-            add_note(message, SOL_UDP, UDP_SEGMENT, static_cast<std::uint16_t>(pieces_[at].iov_len));
+            add_cmsg(message, SOL_UDP, UDP_SEGMENT, static_cast<std::uint16_t>(tx_iovs_[at].iov_len));
         }
         at += message.msg_iovlen;
     }
     Sent sent;
     for (std::size_t at = 0; at < batches;) {
-        int taken = sendmmsg((from_port ? shared_ : own_).get(), &leaving_[at], batches - at, 0);
+        int taken = sendmmsg((from_lane_port ? shared_ : own_).get(), &tx_messages_[at], batches - at, 0);
         if (taken < 0) {
             // Older kernels do GSO only for a device that sums UDP itself.
-            const bool gso_refused = (errno == EIO || errno == EINVAL) && leaving_[at].msg_hdr.msg_iovlen > 1;
+            const bool gso_refused =
+                (errno == EIO || errno == EINVAL) && tx_messages_[at].msg_hdr.msg_iovlen > 1;
             sends_without_gso_ = gso_refused ? sends_between_tries : sends_without_gso_;
             if (errno == EAGAIN || gso_refused) {
                 break;
             }
-            sent.refused += leaving_[at].msg_hdr.msg_iovlen;
+            sent.refused += tx_messages_[at].msg_hdr.msg_iovlen;
             taken = 1;
         }
         for (; taken != 0; --taken) {
-            sent.done += leaving_[at++].msg_hdr.msg_iovlen;
+            sent.done += tx_messages_[at++].msg_hdr.msg_iovlen;
         }
     }
     return sent;

@@ -33,48 +33,49 @@ public:
 
     // The payloads are valid until the next call. While it fills `datagrams`, more may wait unsignalled.
     std::size_t receive(std::span<UdpDatagram> datagrams) noexcept;
-    // From the port, or else from one of this queue's own, so that the peer's RSS tells the workers apart.
-    Sent send(std::span<const UdpDatagram> datagrams, bool from_port) noexcept;
+    // The source is the lanes' UDP port, or else an ephemeral one, so that the peer's RSS tells workers
+    // apart.
+    Sent send(std::span<const UdpDatagram> datagrams, bool from_lane_port) noexcept;
 
     [[nodiscard]] int wake_fd() const noexcept { return shared_.get(); }
     // Batches that arrived while the socket was full.
     [[nodiscard]] std::uint64_t overruns() const noexcept;
 
 private:
-    static constexpr std::size_t inbox_batches = 32;
+    static constexpr std::size_t max_rx_batches = 32;
     // An odd number of cache lines, so that single datagrams do not compete for the same cache sets.
     static constexpr std::size_t batch_room = 65536 + 64;
 
-    struct Envelope {
+    struct MessageStorage {
         sockaddr_storage address;
         alignas(cmsghdr)
-            std::array<std::uint8_t, CMSG_SPACE(sizeof(in6_pktinfo)) + CMSG_SPACE(sizeof(int))> notes;
+            std::array<std::uint8_t, CMSG_SPACE(sizeof(in6_pktinfo)) + CMSG_SPACE(sizeof(int))> control;
     };
-    struct Arrival {
-        Envelope envelope;
-        iovec piece;
+    struct RxSlot {
+        MessageStorage storage;
+        iovec iov;
     };
 
     void fetch(std::size_t wanted) noexcept;
-    void open_next_batch() noexcept;
+    void start_next_batch() noexcept;
     [[nodiscard]] std::size_t gso_length(std::span<const UdpDatagram> datagrams) const noexcept;
 
     Descriptor shared_;
     Descriptor own_;
     std::size_t sends_without_gso_ = 0;  // Since the kernel refused one.
 
-    std::unique_ptr<std::array<std::array<std::uint8_t, batch_room>, inbox_batches>> inbox_;
-    std::array<Arrival, inbox_batches> arrivals_{};
-    std::array<mmsghdr, inbox_batches> arrived_{};
+    std::unique_ptr<std::array<std::array<std::uint8_t, batch_room>, max_rx_batches>> rx_buffers_;
+    std::array<RxSlot, max_rx_batches> rx_slots_{};
+    std::array<mmsghdr, max_rx_batches> rx_messages_{};
     std::size_t fetched_ = 0;
-    std::size_t opened_ = 0;
+    std::size_t started_ = 0;
     std::size_t datagrams_fetched_ = 0;
-    UdpDatagram batch_;  // What is left of the one that is open.
+    UdpDatagram batch_;  // What is left of the GRO batch that is being split.
     std::size_t datagram_size_ = 0;
 
-    std::array<Envelope, most_at_once> envelopes_{};
-    std::array<iovec, most_at_once> pieces_{};
-    std::array<mmsghdr, most_at_once> leaving_{};
+    std::array<MessageStorage, most_at_once> tx_storage_{};
+    std::array<iovec, most_at_once> tx_iovs_{};
+    std::array<mmsghdr, most_at_once> tx_messages_{};
 };
 
 }  // namespace xylem

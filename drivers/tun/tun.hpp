@@ -16,9 +16,9 @@ struct TunHeader {
     static constexpr std::uint8_t tcp_over_ipv6 = 4;
 
     std::uint8_t flags = 0;
-    std::uint8_t segmentation = 0;
+    std::uint8_t gso_type = 0;
     std::uint16_t headers_size = 0;
-    std::uint16_t segment_size = 0;
+    std::uint16_t gso_size = 0;
     std::uint16_t checksum_start = 0;
     std::uint16_t checksum_offset = 0;  // From checksum_start.
 };

@@ -71,8 +71,9 @@ GroupView survey_group(const GroupWorld& world) {
         Topology& told =
             first_told[std::ranges::find_if(hops, [](int each) { return each >= 0; }) - hops.begin()];
         for (const auto& [key, connections] : group.topology()) {
-            view.agree = view.agree && (connections.empty() ||
-                                        told.try_emplace(key, connections).first->second == connections);
+            view.acknowledge_reload =
+                view.acknowledge_reload &&
+                (connections.empty() || told.try_emplace(key, connections).first->second == connections);
         }
         const std::vector<int> lanes = member_hops(world, node, true);
         for (NodeId to = 0; to < lanes.size(); ++to) {

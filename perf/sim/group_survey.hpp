@@ -9,13 +9,16 @@ struct GroupView {
     std::size_t pairs = 0;   // Ordered, and connected.
     std::size_t routed = 0;  // Of those, with a route whose cost is the fewest hops.
     std::size_t stale = 0;   // Routes to members that are out of reach.
-    bool agree = true;  // Connected members give the same connections for every member that both describe.
+    bool acknowledge_reload =
+        true;  // Connected members give the same connections for every member that both describe.
 
     std::size_t lane_pairs = 0;
     std::size_t listed = 0;  // Of those, with a list of ports that leads there on lanes.
     double stretch = 0;      // Of these lists, on average.
 
-    [[nodiscard]] bool is_settled() const noexcept { return routed == pairs && stale == 0 && agree; }
+    [[nodiscard]] bool is_settled() const noexcept {
+        return routed == pairs && stale == 0 && acknowledge_reload;
+    }
 };
 
 GroupView survey_group(const GroupWorld& world);

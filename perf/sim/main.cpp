@@ -137,7 +137,7 @@ Json describe(const GroupOutcome& outcome) {
     return {{"converged_s", outcome.settled_after ? Json(*outcome.settled_after / 1.0s) : Json()},
             {"routed", share_of(view.routed, view.pairs)},
             {"stale", view.stale},
-            {"views_agree", view.agree},
+            {"views_agree", view.acknowledge_reload},
             {"listed", share_of(view.listed, view.lane_pairs)},
             {"stretch_mean", rounded(view.stretch)},
             {"withdrawn", outcome.withdrawn},

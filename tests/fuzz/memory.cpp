@@ -101,7 +101,7 @@ void write(Bench& bench, Kind kind, std::uint8_t which, WireReader& reader) {
             memory.capture.until.store(read<Instant>(reader));
             for (SharedValue<std::uint64_t>* value :
                  {&memory.capture.points, &memory.capture.snap_length, &area.stream_credits.done[1],
-                  &area.stream_credits.done[2], &memory.handover.lives}) {
+                  &area.stream_credits.done[2], &memory.handover.epoch}) {
                 value->store(read<std::uint64_t>(reader));
             }
             area.events.read = read<std::uint64_t>(reader);

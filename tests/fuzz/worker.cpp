@@ -40,7 +40,7 @@ void cut_alone(ByteView framed) {
     const auto header = std::bit_cast<TunHeader>(reader.array<sizeof(TunHeader)>());
     Bytes packet = to_bytes(reader.rest());
     if (is_ipv6(packet) || is_ipv4(packet)) {
-        Segmenter segments(header, packet);
+        TsoSplitter segments(header, packet);
         for (int count = 0; count < 4 && segments.next_size() != 0; ++count) {
             segments.write_next(Bytes(segments.next_size()).data());
         }

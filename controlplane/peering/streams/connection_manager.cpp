@@ -7,7 +7,7 @@ namespace xylem {
 ConnectionManager::ConnectionManager(StreamContext& shared, SharedMemory& memory)
     : context(shared), loads_(shared.setup.worker_count) {
     last_link_ =
-        static_cast<LinkId>(context.random.number());  // Frames for an earlier life's links may still come.
+        static_cast<LinkId>(context.random.number());  // Frames for an earlier run's links may still come.
     for (std::size_t worker = 0; worker < loads_.size(); ++worker) {
         threads_.push_back(std::make_unique<StreamThread>(context, memory.workers[worker],
                                                           static_cast<std::uint8_t>(worker)));

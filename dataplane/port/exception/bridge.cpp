@@ -54,11 +54,11 @@ ByteView ExceptionBridge::with_checksum(ByteView frame) {
     return ByteView(buffer_).first(frame.size());
 }
 
-bool ExceptionBridge::write_to_kernel(RingReader<ExceptionFrame>& ring) {
+bool ExceptionBridge::write_to_kernel(RingReader<ExceptionPacket>& ring) {
     if (!ring.refresh()) {
         return false;
     }
-    std::optional<RingMessage<ExceptionFrame>> message;
+    std::optional<RingMessage<ExceptionPacket>> message;
     for (std::size_t count = 0; count < frames_per_turn && (message = ring.pop()); ++count) {
         const PortSetup& port = setup_.ports[message->header.port];
         const ByteView frame =
@@ -76,10 +76,10 @@ bool ExceptionBridge::read_from_kernel(std::uint16_t port) {
     for (; count < frames_per_turn && from_kernel_.has_room(largest_frame); ++count) {
         const ssize_t size = read(setup_.ports[port].tap, buffer_.data(), buffer_.size());
         const ByteView frame = ByteView(buffer_).first(std::max<ssize_t>(size, 0));
-        if (frame.empty() || !from_kernel_.push(ExceptionFrame{port}, frame)) {
+        if (frame.empty() || !from_kernel_.push(ExceptionPacket{port}, frame)) {
             break;
         }
-        rings_.conversations.note_outgoing(Dissected(frame));
+        rings_.conntrack.note_outgoing(Dissected(frame));
     }
     memory_.ports[port].from_kernel.add(count);
     return count != 0;
@@ -87,7 +87,7 @@ bool ExceptionBridge::read_from_kernel(std::uint16_t port) {
 
 bool ExceptionBridge::turn() {
     bool busy = false;
-    for (RingReader<ExceptionFrame>& ring : to_kernel_) {
+    for (RingReader<ExceptionPacket>& ring : to_kernel_) {
         busy = write_to_kernel(ring) || busy;
     }
     for (std::size_t port = 0; port < setup_.port_count; ++port) {
@@ -109,7 +109,7 @@ void ExceptionBridge::run() {
         bell.arm();
         wake_fds_[0].revents = 0;
         if (std::ranges::none_of(to_kernel_,
-                                 [](RingReader<ExceptionFrame>& ring) { return ring.refresh(); })) {
+                                 [](RingReader<ExceptionPacket>& ring) { return ring.refresh(); })) {
             const bool has_room = from_kernel_.has_room(largest_frame);
             poll(wake_fds_.data(), has_room ? wake_fds_.size() : 1, has_room ? -1 : 1);
         }

@@ -23,15 +23,15 @@ public:
     bool turn();
 
 private:
-    bool write_to_kernel(RingReader<ExceptionFrame>& ring);
+    bool write_to_kernel(RingReader<ExceptionPacket>& ring);
     bool read_from_kernel(std::uint16_t port);
     ByteView with_checksum(ByteView frame);
 
     const PlaneSetup& setup_;
     SharedMemory& memory_;
     ExceptionRings& rings_;
-    std::vector<RingReader<ExceptionFrame>> to_kernel_;
-    RingWriter<ExceptionFrame> from_kernel_;
+    std::vector<RingReader<ExceptionPacket>> to_kernel_;
+    RingWriter<ExceptionPacket> from_kernel_;
     Doorbell worker_bell_;
     std::vector<pollfd> wake_fds_;  // The doorbell, then the ports' TAPs.
     Bytes buffer_;

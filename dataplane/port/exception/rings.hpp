@@ -14,12 +14,12 @@
 namespace xylem {
 
 // Each has a ring of its own, so that a flood of one kind leaves the others alone.
-enum class ExceptionKind : std::uint8_t { neighbours, conversation, icmp, tcp, other };
+enum class ExceptionKind : std::uint8_t { neighbours, established, icmp, tcp, other };
 inline constexpr std::size_t exception_kinds = 5;
 
 // The TCP connections and UDP exchanges in which the kernel has lately sent something. One that loses its
 // place to another gets it back with its next packet.
-class Conversations {
+class Conntrack {
 public:
     void note_outgoing(const Dissected& frame) noexcept {
         constexpr std::uint8_t syn_or_reset = 0x06;  // Any stranger can draw those.
@@ -57,23 +57,23 @@ struct HostAddresses {
 };
 
 // Either way. Payload: the Ethernet frame.
-struct ExceptionFrame {
+struct ExceptionPacket {
     std::uint16_t port = 0;
 };
 
 // What the workers and that thread share.
 struct ExceptionRings {
-    using ToKernel = std::array<Ring<ExceptionFrame, 256 << 10>, exception_kinds>;
+    using ToKernel = std::array<Ring<ExceptionPacket, 256 << 10>, exception_kinds>;
 
     explicit ExceptionRings(std::size_t workers) : to_kernel(workers) {}
 
     [[nodiscard]] Doorbell bell() noexcept { return {sleep, bell_fd.get()}; }
 
-    std::vector<ToKernel> to_kernel;                // By worker.
-    Ring<ExceptionFrame, 256 << 10> from_kernel{};  // To the primary worker.
+    std::vector<ToKernel> to_kernel;                 // By worker.
+    Ring<ExceptionPacket, 256 << 10> from_kernel{};  // To the primary worker.
     SleepFlag sleep{};
     Descriptor bell_fd{eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC)};
-    Conversations conversations;
+    Conntrack conntrack;
     std::atomic<std::uint64_t> addresses_version = 0;
     SeqLock<HostAddresses> addresses{};
 };

@@ -5,7 +5,7 @@
 
 #include "common/shm/region.hpp"
 #include "dataplane/port/exception/bridge.hpp"
-#include "dataplane/port/exception/sorter.hpp"
+#include "dataplane/port/exception/classifier.hpp"
 #include "dataplane/port/underlay.hpp"
 
 namespace xylem {
@@ -33,10 +33,10 @@ protected:
         kernel = Descriptor(ends[1]);
         setup.ports[0] = {.device = {"net_null0"}, .tap = tap.get()};
         publish_addresses(*rings, {host(9), host(1)});
-        sorter.refresh();
+        classifier.refresh();
     }
 
-    bool pass(ByteView frame) { return sorter.pass(0, frame, Dissected(frame), now); }
+    bool pass(ByteView frame) { return classifier.pass(0, frame, Dissected(frame), now); }
     void flood(ByteView frame) {
         int passed = 0;
         while (pass(frame)) {
@@ -49,13 +49,13 @@ protected:
     PlaneSetup setup{.port_count = 1};
     Region memory = Region::create();
     std::unique_ptr<ExceptionRings> rings = std::make_unique<ExceptionRings>(1);
-    ExceptionSorter sorter{*rings, 0, 9001};
+    ExceptionClassifier classifier{*rings, 0, 9001};
     ExceptionBridge bridge{setup, *memory, *rings};
     Instant now{1h};
 };
 
 TEST_F(Exceptions, LanesGetOnlyWholeDatagramsForTheirPortAtOurAddresses) {
-    const auto is_for_lanes = [&](const Bytes& frame) { return sorter.is_for_lanes(Dissected(frame)); };
+    const auto is_for_lanes = [&](const Bytes& frame) { return classifier.is_for_lanes(Dissected(frame)); };
     const Endpoint peer{host(2), 9001};
     EXPECT_TRUE(is_for_lanes(frame_of(IPPROTO_UDP, peer, {host(1), 9001})));
     EXPECT_FALSE(is_for_lanes(frame_of(IPPROTO_UDP, peer, {host(3), 9001})));
@@ -86,7 +86,7 @@ TEST_F(Exceptions, FloodsLeaveNeighbourDiscoveryAndTheKernelsConversationsAlone)
     EXPECT_TRUE(pass(arp));
     EXPECT_TRUE(pass(frame_of(IPPROTO_TCP, peer, own)));
 
-    sorter.publish();
+    classifier.publish();
     bridge.turn();
     Bytes first(2000);
     first.resize(read(kernel.get(), first.data(), first.size()));

@@ -36,21 +36,21 @@ Bytes large_packet(std::size_t payload, std::uint8_t flags) {
     return packet;
 }
 
-TunHeader segmentation(std::uint16_t size) {
+TunHeader gso_type(std::uint16_t size) {
     return {TunHeader::needs_checksum, TunHeader::tcp_over_ipv6, headers, size, 40, 16};
 }
 
 std::vector<Bytes> cut(ByteView packet, const TunHeader& header) {
     std::vector<Bytes> segments;
-    for (Segmenter segmenter(header, packet); segmenter.next_size() != 0;) {
+    for (TsoSplitter segmenter(header, packet); segmenter.next_size() != 0;) {
         segmenter.write_next(segments.emplace_back(segmenter.next_size()).data());
     }
     return segments;
 }
 
-TEST(Segmenter, MakesWholePacketsAndGivesEachFlagToTheRightOne) {
+TEST(TsoSplitter, MakesWholePacketsAndGivesEachFlagToTheRightOne) {
     const Bytes packet = large_packet(2501, 0x80 | ack | push | 0x01);
-    const std::vector<Bytes> segments = cut(packet, segmentation(1000));
+    const std::vector<Bytes> segments = cut(packet, gso_type(1000));
     ASSERT_EQ(segments.size(), 3U);
     constexpr std::array<std::uint8_t, 3> flags{0x80 | ack, ack, ack | push | 0x01};
     for (std::uint32_t i = 0; i < 3; ++i) {
@@ -64,15 +64,15 @@ TEST(Segmenter, MakesWholePacketsAndGivesEachFlagToTheRightOne) {
     }
 }
 
-TEST(Segmenter, RefusesAHeaderThatDoesNotFitItsPacket) {
+TEST(TsoSplitter, RefusesAHeaderThatDoesNotFitItsPacket) {
     Bytes packet = large_packet(100, ack);
-    EXPECT_TRUE(cut(packet, segmentation(0)).empty());
-    EXPECT_TRUE(cut(ByteView(packet).first(headers - 1), segmentation(10)).empty());
-    TunHeader header = segmentation(10);
+    EXPECT_TRUE(cut(packet, gso_type(0)).empty());
+    EXPECT_TRUE(cut(ByteView(packet).first(headers - 1), gso_type(10)).empty());
+    TunHeader header = gso_type(10);
     header.checksum_start = 160;
     EXPECT_TRUE(cut(packet, header).empty());
     EXPECT_FALSE(finish_checksum(header, packet));
-    EXPECT_TRUE(finish_checksum(segmentation(0), packet));
+    EXPECT_TRUE(finish_checksum(gso_type(0), packet));
     EXPECT_TRUE(checksum_holds(packet));
 }
 
@@ -85,14 +85,14 @@ protected:
 TEST_F(GroPacketTest, JoinsSegmentsIntoThePacketThatTheyWereCutFrom) {
     for (const std::size_t payload : {1209, 2416, 30'001, 65'535 - 72}) {
         const Bytes packet = large_packet(payload, ack | push);
-        const std::vector<Bytes> segments = cut(packet, segmentation(1208));
+        const std::vector<Bytes> segments = cut(packet, gso_type(1208));
         GroPacket run(pool.copy(segments[0]));
         for (const Bytes& segment : std::span(segments).subspan(1)) {
             ASSERT_TRUE(run.is_same_connection(segment));
             ASSERT_TRUE(run.append(pool.copy(segment)));
         }
         const TunHeader header = run.finish();
-        const TunHeader expected = segmentation(1208);
+        const TunHeader expected = gso_type(1208);
         EXPECT_EQ(std::memcmp(&header, &expected, sizeof header), 0);
         Bytes joined;
         while (const Packet* part = run.packets.pop()) {
@@ -103,13 +103,13 @@ TEST_F(GroPacketTest, JoinsSegmentsIntoThePacketThatTheyWereCutFrom) {
 }
 
 TEST_F(GroPacketTest, LeavesOutASegmentThatDiffersInAnyByteOfItsHeaders) {
-    const std::vector<Bytes> segments = cut(large_packet(300, ack), segmentation(100));
+    const std::vector<Bytes> segments = cut(large_packet(300, ack), gso_type(100));
     for (std::size_t at = 0; at < headers; ++at) {
         Bytes changed = segments[1];
         changed[at] ^= 1;
         if (at != checksum_at && at != checksum_at + 1) {
             store_be<std::uint16_t>(&changed[checksum_at], static_cast<std::uint16_t>(pseudo_sum(changed)));
-            finish_checksum(segmentation(0), changed);
+            finish_checksum(gso_type(0), changed);
         }
         GroPacket run(pool.copy(segments[0]));
         EXPECT_FALSE(GroPacket::is_tcp(changed) && run.is_same_connection(changed) &&
@@ -119,7 +119,7 @@ TEST_F(GroPacketTest, LeavesOutASegmentThatDiffersInAnyByteOfItsHeaders) {
 }
 
 TEST_F(GroPacketTest, DoesNotHideDamageOrAGap) {
-    std::vector<Bytes> segments = cut(large_packet(300, ack), segmentation(100));
+    std::vector<Bytes> segments = cut(large_packet(300, ack), gso_type(100));
     EXPECT_FALSE(GroPacket(pool.copy(segments[0])).append(pool.copy(segments[2])));
     segments[1].back() ^= 1;
     EXPECT_FALSE(GroPacket(pool.copy(segments[0])).append(pool.copy(segments[1])));

@@ -36,7 +36,11 @@ TEST(RouteMirror, TheKernelSendsUsAllThatIsOursButNoGuardedAddress) {
         } else {
             const Prefix prefix = small_prefix(random(), 25 + random() % 8);
             const bool adds = random() % 4 == 0;
-            adds ? void(wanted.insert(prefix)) : void(wanted.erase(prefix));
+            if (adds) {
+                wanted.insert(prefix);
+            } else {
+                wanted.erase(prefix);
+            }
             mirror.set(prefix, adds);
         }
         if (random() % 2 == 0) {

@@ -40,7 +40,11 @@ protected:
     void work(std::size_t index, const std::stop_token& stop) {
         Worker worker(setup, *memory, worker_set, {}, index);
         for (Instant now(1h); !stop.stop_requested();) {
-            worker.turn(now) ? void(now += StatsSnapshot::least_interval) : std::this_thread::yield();
+            if (worker.turn(now)) {
+                now += StatsSnapshot::least_interval;
+            } else {
+                std::this_thread::yield();
+            }
         }
     }
 

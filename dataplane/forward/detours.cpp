@@ -1,4 +1,4 @@
-#include "dataplane/forward/steering.hpp"
+#include "dataplane/forward/detours.hpp"
 
 namespace xylem {
 namespace {
@@ -16,8 +16,8 @@ PathView route_of(const Packet& frame) noexcept {
 
 }  // namespace
 
-Steering::Steering(Turn& turn, WorkerStats& stats, const PeerTable& peers, FlowTable& flows,
-                   const QueueLimits& limits, std::span<BusyPeers> busy, std::size_t worker)
+Detours::Detours(Turn& turn, WorkerStats& stats, const PeerTable& peers, FlowTable& flows,
+                 const QueueLimits& limits, std::span<BusyPeers> busy, std::size_t worker)
     : turn_(turn),
       stats_(stats),
       peers_(peers),
@@ -26,16 +26,16 @@ Steering::Steering(Turn& turn, WorkerStats& stats, const PeerTable& peers, FlowT
       worker_(worker),
       parked_(flows) {}
 
-void Steering::note_backlog(Peer& peer) noexcept {
+void Detours::note_backlog(Peer& peer) noexcept {
     peer.backlog.since = std::min(peer.backlog.since, turn_.now);
     if (turn_.now - peer.backlog.since >= waited_after) {
         const Instant until = turn_.now + idle_after;
         busy_[worker_][peer.port].store(until);
-        peer.steering.until = std::max(peer.steering.until, until);
+        peer.detours.until = std::max(peer.detours.until, until);
     }
 }
 
-[[gnu::noinline]] Peer* Steering::follow_detour(Peer& best, Packet* frame) noexcept {
+[[gnu::noinline]] Peer* Detours::follow_detour(Peer& best, Packet* frame) noexcept {
     // The slot may be another flow's, and then this one stays where it is.
     Detour& detour = slots_[(std::uint64_t{best.port} << 32 | frame->flow) * multiplier_ >> (64 - slot_bits)];
     if (turn_.now >= detour.expires && detour.round != round_) {
@@ -45,7 +45,7 @@ void Steering::note_backlog(Peer& peer) noexcept {
         return &best;
     }
     detour.expires = turn_.now + detour_lifetime;
-    best.steering.until = std::max(best.steering.until, detour.expires);
+    best.detours.until = std::max(best.detours.until, detour.expires);
     Peer* via = peer_toward(peers_.routes.hop_of(detour.via), route_of(*frame));
     if (detour.round != round_) {
         if (via == nullptr || via == &best) {
@@ -58,13 +58,13 @@ void Steering::note_backlog(Peer& peer) noexcept {
         park(frame, via != nullptr ? detour.via : best.port);
         return nullptr;
     }
-    frame->steered = true;
+    frame->pinned = true;
     return via;
 }
 
 // A sparse flow is served at once where it is, and a flow that has the queue to itself would only take it
 // along.
-void Steering::consider_leaving(Detour& slot, Peer& best, const Packet& frame) noexcept {
+void Detours::consider_leaving(Detour& slot, Peer& best, const Packet& frame) noexcept {
     if (best.backlog.since > turn_.now - busy_after || !within_quota(best)) {
         return;
     }
@@ -72,23 +72,23 @@ void Steering::consider_leaving(Detour& slot, Peer& best, const Packet& frame) n
     if (own == 0 || 4 * (best.queue.footprint() - own) < own || !searches_.allow(turn_.now)) {
         return;
     }
-    --best.steering.quota;
+    --best.detours.quota;
     if (const Peer* other = find_idle_peer(best, route_of(frame))) {
         slot = {.flow = frame.flow, .best = best.port, .expires = turn_.now + detour_lifetime};
         move(slot, best, *other, route_of(frame));
     }
 }
 
-void Steering::consider_returning(Detour& detour, Peer& best, Peer& other, PathView route) noexcept {
+void Detours::consider_returning(Detour& detour, Peer& best, Peer& other, PathView route) noexcept {
     // What waits in another worker's queue cannot be taken back.
     if (turn_.now >= detour.since + detour_lifetime && within_quota(best) && is_idle(best) &&
         (other.has_native_queue_on(worker_, turn_.now) || is_idle(other))) {
-        --best.steering.quota;
+        --best.detours.quota;
         move(detour, other, best, route);
     }
 }
 
-void Steering::move(Detour& detour, Peer& from, const Peer& to, PathView route) noexcept {
+void Detours::move(Detour& detour, Peer& from, const Peer& to, PathView route) noexcept {
     const Instant release = turn_.now + settling_time(from, route);
     release_at_ = release_at_ == never ? release : std::max(release_at_, release);
     gather_until_ = std::min(gather_until_, turn_.now + gather_time);
@@ -101,16 +101,16 @@ void Steering::move(Detour& detour, Peer& from, const Peer& to, PathView route) 
     stats_.flow_moves.add();
 }
 
-void Steering::park(Packet* frame, TreePort via) noexcept {
+void Detours::park(Packet* frame, TreePort via) noexcept {
     frame->to = via;
-    frame->steered = true;
+    frame->pinned = true;
     parked_.push(frame, turn_.now);
     while (parked_.footprint() > limits_.per_peer) {
         parked_.shed();
     }
 }
 
-PacketList Steering::take_released() noexcept {
+PacketList Detours::take_released() noexcept {
     if (turn_.now < release_at_) [[likely]] {
         turn_.wake_by(release_at_);
         return {};
@@ -121,21 +121,21 @@ PacketList Steering::take_released() noexcept {
 }
 
 // A quarter of the flows at a time, so that an idle peer is not swamped.
-bool Steering::within_quota(Peer& best) const noexcept {
-    if (turn_.now >= best.steering.next_quota) {
-        best.steering.next_quota = turn_.now + quota_interval;
-        best.steering.quota = std::clamp<std::size_t>(best.queue.native.flows() / 4, 1, 64);
+bool Detours::within_quota(Peer& best) const noexcept {
+    if (turn_.now >= best.detours.next_quota) {
+        best.detours.next_quota = turn_.now + quota_interval;
+        best.detours.quota = std::clamp<std::size_t>(best.queue.native.flows() / 4, 1, 64);
     }
-    return best.steering.quota != 0 && turn_.now < gather_until_;
+    return best.detours.quota != 0 && turn_.now < gather_until_;
 }
 
-bool Steering::is_idle(const Peer& peer) const noexcept {
+bool Detours::is_idle(const Peer& peer) const noexcept {
     return std::ranges::none_of(busy_,
                                 [&](const BusyPeers& until) { return until[peer.port].load() > turn_.now; });
 }
 
 // Null unless the peer can take frames, and is closer to the route than we are.
-Peer* Steering::peer_toward(const NextHop* hop, PathView route) const noexcept {
+Peer* Detours::peer_toward(const NextHop* hop, PathView route) const noexcept {
     const bool is_closer = hop != nullptr && path_distance(hop->coords, route) <
                                                  path_distance(peers_.routes.table().coords, route);
     Peer* peer = is_closer ? peers_.find(hop->peer) : nullptr;
@@ -143,7 +143,7 @@ Peer* Steering::peer_toward(const NextHop* hop, PathView route) const noexcept {
                                                                                                    : nullptr;
 }
 
-Peer* Steering::find_idle_peer(const Peer& best, PathView route) const noexcept {
+Peer* Detours::find_idle_peer(const Peer& best, PathView route) const noexcept {
     const NextHop* best_hop = peers_.routes.hop_of(best.port);
     Peer* found = nullptr;
     std::uint64_t least_score = ~0ULL;
@@ -162,7 +162,7 @@ Peer* Steering::find_idle_peer(const Peer& best, PathView route) const noexcept 
 
 // Nothing tells when the last frame on the old way has passed the point where the two ways meet, so this
 // allows generously for the first hop, and for each one after it.
-Duration Steering::settling_time(const Peer& old, PathView route) const noexcept {
+Duration Detours::settling_time(const Peer& old, PathView route) const noexcept {
     const NextHop* hop = peers_.routes.hop_of(old.port);
     const auto further =
         static_cast<int>(std::min<std::size_t>(hop != nullptr ? path_distance(hop->coords, route) : 0, 3));

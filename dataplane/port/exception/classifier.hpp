@@ -6,9 +6,9 @@
 namespace xylem {
 
 // A worker's end of the exception path.
-class ExceptionSorter {
+class ExceptionClassifier {
 public:
-    ExceptionSorter(ExceptionRings& rings, std::size_t worker, std::uint16_t lane_port);
+    ExceptionClassifier(ExceptionRings& rings, std::size_t worker, std::uint16_t lane_port);
 
     // Once a burst.
     void refresh() noexcept;
@@ -20,7 +20,7 @@ public:
 
 private:
     struct Outbound {
-        RingWriter<ExceptionFrame> ring;
+        RingWriter<ExceptionPacket> ring;
         RateLimit pace{50us, 512};  // So that a flood cannot take a core of the server's.
     };
 

@@ -10,10 +10,10 @@ namespace xylem {
 
 // An ethdev that carries plain Ethernet frames and no lanes: the memif, or a segment's port. What the device
 // does not take at once is dropped.
-class FrameQueue {
+class EthernetQueue {
 public:
     // Frames are counted in and out at `edge`.
-    FrameQueue(PortQueue queue, WorkerStats& stats, Edge edge, DropReason refusal) noexcept
+    EthernetQueue(PortQueue queue, WorkerStats& stats, Edge edge, DropReason refusal) noexcept
         : queue_(std::move(queue)), stats_(stats), edge_(edge), refusal_(refusal) {}
 
     [[nodiscard]] const PortQueue& queue() const noexcept { return queue_; }

@@ -1,30 +1,30 @@
-#include "dataplane/port/exception/sorter.hpp"
+#include "dataplane/port/exception/classifier.hpp"
 
 #include <netinet/icmp6.h>
 
 namespace xylem {
 
-ExceptionSorter::ExceptionSorter(ExceptionRings& rings, std::size_t worker, std::uint16_t lane_port)
+ExceptionClassifier::ExceptionClassifier(ExceptionRings& rings, std::size_t worker, std::uint16_t lane_port)
     : rings_(rings), lane_port_(lane_port) {
     for (auto& ring : rings.to_kernel[worker]) {
         by_kind_.push_back({RingWriter(ring)});
     }
 }
 
-void ExceptionSorter::refresh() noexcept {
+void ExceptionClassifier::refresh() noexcept {
     const std::uint64_t version = rings_.addresses_version.load(std::memory_order_acquire);
     if (version != addresses_version_ && rings_.addresses.load(addresses_)) {
         addresses_version_ = version;
     }
 }
 
-bool ExceptionSorter::is_for_lanes(const Dissected& frame) const noexcept {
+bool ExceptionClassifier::is_for_lanes(const Dissected& frame) const noexcept {
     return frame.is_udp() && frame.destination_port() == lane_port_ && frame.transport.size() > 8 &&
            std::ranges::binary_search(std::span(addresses_.sorted).first(addresses_.count),
                                       IpAddress::from_wire(frame.destination()));
 }
 
-ExceptionKind ExceptionSorter::kind_of(const Dissected& frame) const noexcept {
+ExceptionKind ExceptionClassifier::kind_of(const Dissected& frame) const noexcept {
     const bool is_icmp6 = frame.protocol == IPPROTO_ICMPV6;
     if (frame.type == ETHERTYPE_ARP ||
         (is_icmp6 && frame.transport[0] >= ND_ROUTER_SOLICIT && frame.transport[0] <= ND_REDIRECT)) {
@@ -33,20 +33,21 @@ ExceptionKind ExceptionSorter::kind_of(const Dissected& frame) const noexcept {
     if (is_icmp6 || frame.protocol == IPPROTO_ICMP) {
         return ExceptionKind::icmp;
     }
-    if ((frame.is_tcp() || frame.is_udp()) && rings_.conversations.has_incoming(frame)) {
-        return ExceptionKind::conversation;
+    if ((frame.is_tcp() || frame.is_udp()) && rings_.conntrack.has_incoming(frame)) {
+        return ExceptionKind::established;
     }
     return frame.is_tcp() ? ExceptionKind::tcp : ExceptionKind::other;
 }
 
-bool ExceptionSorter::pass(std::uint16_t port, ByteView bytes, const Dissected& frame, Instant now) noexcept {
+bool ExceptionClassifier::pass(std::uint16_t port, ByteView bytes, const Dissected& frame,
+                               Instant now) noexcept {
     const ExceptionKind kind = kind_of(frame);
     Outbound& out = by_kind_[static_cast<std::size_t>(kind)];
-    return (kind == ExceptionKind::conversation || out.pace.allow(now)) &&
-           out.ring.push(ExceptionFrame{port}, bytes);
+    return (kind == ExceptionKind::established || out.pace.allow(now)) &&
+           out.ring.push(ExceptionPacket{port}, bytes);
 }
 
-void ExceptionSorter::publish() noexcept {
+void ExceptionClassifier::publish() noexcept {
     bool any = false;
     for (Outbound& out : by_kind_) {
         any = out.ring.publish() || any;

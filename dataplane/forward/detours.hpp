@@ -7,23 +7,23 @@ namespace xylem {
 // By tree port, one worker's word to the others: frames had to wait for that peer shortly before this time.
 using BusyPeers = std::array<SharedValue<Instant>, max_peers>;
 
-// Backpressure routing: flows of native sessions leave a busy peer for an idle one. Every peer that is closer
-// to the destination satisfies the watermark, so a detour cannot loop.
+// Rerouting under congestion: flows of native sessions leave a busy peer for an idle one. Every peer that is
+// closer to the destination satisfies the watermark, so a detour cannot loop.
 //
 // Flows move in rounds: those of a round are parked until what they sent on the old way has had time to
 // arrive.
-class Steering {
+class Detours {
 public:
     // `busy` has an element for each worker.
-    Steering(Turn& turn, WorkerStats& stats, const PeerTable& peers, FlowTable& flows,
-             const QueueLimits& limits, std::span<BusyPeers> busy, std::size_t worker);
+    Detours(Turn& turn, WorkerStats& stats, const PeerTable& peers, FlowTable& flows,
+            const QueueLimits& limits, std::span<BusyPeers> busy, std::size_t worker);
 
     // For a peer whose queue is not empty at the end of a turn.
     void note_backlog(Peer& peer) noexcept;
 
     // The peer that a frame should take in place of its best one. Null if the frame has been parked.
-    Peer* steer(Peer& best, Packet* frame) noexcept {
-        const bool may_move = turn_.now < best.steering.until && frame->native && !frame->steered &&
+    Peer* choose_peer(Peer& best, Packet* frame) noexcept {
+        const bool may_move = turn_.now < best.detours.until && frame->native && !frame->pinned &&
                               best.has_native_queue_on(worker_, turn_.now);
         return may_move ? follow_detour(best, frame) : &best;
     }
