@@ -16,7 +16,7 @@ PathView route_of(const Packet& frame) noexcept {
 
 }  // namespace
 
-Detours::Detours(Turn& turn, WorkerStats& stats, const PeerTable& peers, FlowTable& flows,
+Detours::Detours(Turn& turn, WorkerStats& stats, PeerTable& peers, FlowTable& flows,
                  const QueueLimits& limits, std::span<BusyPeers> busy, std::size_t worker)
     : turn_(turn),
       stats_(stats),

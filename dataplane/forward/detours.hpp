@@ -15,8 +15,8 @@ using BusyPeers = std::array<SharedValue<Instant>, max_peers>;
 class Detours {
 public:
     // `busy` has an element for each worker.
-    Detours(Turn& turn, WorkerStats& stats, const PeerTable& peers, FlowTable& flows,
-            const QueueLimits& limits, std::span<BusyPeers> busy, std::size_t worker);
+    Detours(Turn& turn, WorkerStats& stats, PeerTable& peers, FlowTable& flows, const QueueLimits& limits,
+            std::span<BusyPeers> busy, std::size_t worker);
 
     // For a peer whose queue is not empty at the end of a turn.
     void note_backlog(Peer& peer) noexcept;
@@ -59,7 +59,7 @@ private:
 
     Turn& turn_;
     WorkerStats& stats_;
-    const PeerTable& peers_;
+    PeerTable& peers_;
     const QueueLimits& limits_;
     std::span<BusyPeers> busy_;
     std::size_t worker_;

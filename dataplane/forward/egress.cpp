@@ -81,7 +81,9 @@ bool Egress::serve(Peer& peer) noexcept {
         }
     }
     if (lane_up) {
-        moved = lanes.transmit(*peer.lane, {peer.queue, by_lane, turn.now, stats}, datagram_size) || moved;
+        moved =
+            lanes.transmit(*peer.lane, peer.shaper, {peer.queue, by_lane, turn.now, stats}, datagram_size) ||
+            moved;
     }
     if (by_stream.native || by_stream.stock) {
         moved = streams.transmit(peer, {peer.queue, by_stream, turn.now, stats}) || moved;

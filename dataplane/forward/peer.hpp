@@ -2,6 +2,7 @@
 
 #include "dataplane/forward/stock_path.hpp"
 #include "dataplane/lane/lane.hpp"
+#include "dataplane/qos/shaper.hpp"
 
 namespace xylem {
 

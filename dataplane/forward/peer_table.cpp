@@ -8,7 +8,7 @@ constexpr Duration link_change_pause = 100ms;
 
 }  // namespace
 
-PeerTable::PeerTable(const LaneTable& lanes, FlowTable& flows, std::span<PeerStats, max_peers> stats,
+PeerTable::PeerTable(LaneTable& lanes, FlowTable& flows, std::span<PeerStats, max_peers> stats,
                      std::size_t workers)
     : lanes_(lanes), flows_(flows), stats_(stats), workers_(workers), by_port_(max_peers) {
     backlogged.reserve(max_peers);
@@ -59,8 +59,8 @@ void PeerTable::set_member(const PublicKey& key, bool is_member) noexcept {
     }
 }
 
-void PeerTable::detach(Lane& lane) noexcept {
-    if (Peer* peer = find(std::exchange(lane.user, {}).peer)) {
+void PeerTable::detach(const Lane& lane) noexcept {
+    if (Peer* peer = find(std::exchange(lanes_.user_of(lane), {}).peer)) {
         peer->lane = nullptr;
     }
 }
@@ -79,7 +79,7 @@ void PeerTable::find_lane(Peer& peer) noexcept {
     Lane* lane = lanes_.find(peer.lane_ref.id);
     if (lane != nullptr && lane->serial() == peer.lane_ref.serial) {
         detach(*lane);
-        lane->user = {peer.port, &peer.shaper};
+        lanes_.user_of(*lane) = {peer.port, &peer.shaper};
         lane->set_only_way(peer.stream.link == 0);
         peer.lane = lane;
     }

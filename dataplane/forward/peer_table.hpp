@@ -9,18 +9,20 @@ namespace xylem {
 // One worker's peers, by tree port, and the next hops among them.
 class PeerTable {
 public:
-    PeerTable(const LaneTable& lanes, FlowTable& flows, std::span<PeerStats, max_peers> stats,
-              std::size_t workers);
+    PeerTable(LaneTable& lanes, FlowTable& flows, std::span<PeerStats, max_peers> stats, std::size_t workers);
 
     // Makes, changes or removes the peer. False if the entry names a worker that does not exist.
     bool update(TreePort port, const PeerEntry& entry, Instant now);
     void set_member(const PublicKey& key, bool is_member) noexcept;
     // A peer and its lane are published apart, in either order. These go before a lane is removed, and after
     // one is made.
-    void detach(Lane& lane) noexcept;
+    void detach(const Lane& lane) noexcept;
     void attach(const Lane& lane) noexcept;
 
-    [[nodiscard]] Peer* find(std::size_t port) const noexcept {
+    [[nodiscard]] Peer* find(std::size_t port) noexcept {
+        return port < max_peers ? by_port_[port].get() : nullptr;
+    }
+    [[nodiscard]] const Peer* find(std::size_t port) const noexcept {
         return port < max_peers ? by_port_[port].get() : nullptr;
     }
     // Then their state no longer stays in the cache.
@@ -33,7 +35,7 @@ private:
     void remove(TreePort port);
     void find_lane(Peer& peer) noexcept;
 
-    const LaneTable& lanes_;
+    LaneTable& lanes_;
     FlowTable& flows_;
     std::span<PeerStats, max_peers> stats_;
     std::size_t workers_;

@@ -14,7 +14,7 @@ struct RouteStage {
     PacketPool& pool;
     WorkerStats& stats;
     const PublicKey& own_key;
-    const PeerTable& peers;
+    PeerTable& peers;
     Egress& egress;
     Handoffs& handoffs;
     EventSender& events;

@@ -11,7 +11,6 @@
 #include "dataplane/lane/reassembly.hpp"
 #include "dataplane/port/datagram.hpp"
 #include "dataplane/qos/queue_reader.hpp"
-#include "dataplane/qos/shaper.hpp"
 #include "dataplane/rings/handoff_messages.hpp"
 
 namespace xylem {
@@ -46,12 +45,6 @@ struct SendRecord {
 // itself, and gives the events to the control plane.
 using LaneOutput = std::variant<SendRecord, handoff::LaneRecord, handoff::LaneTraffic, event::LaneSeenAt,
                                 event::CandidateAnswered>;
-
-// Whoever refers to a lane leaves this with it, for the driver. The lane itself never reads it.
-struct LaneUser {
-    TreePort peer = 0;         // Whose frames the lane carries. 0: nobody's just now.
-    Shaper* shaper = nullptr;  // It pays for all that the lane sends.
-};
 
 // One worker's part of a lane: sealed datagrams to and from one other router. It owns the keys, the replay
 // windows, the paths, the PMTU, liveness and fragments. It does no I/O and reads no clock: the driver brings
@@ -137,8 +130,6 @@ public:
     void prefetch_opening_key(const LaneHeader& header) const noexcept;
     void prefetch_window(const LaneHeader& header) const noexcept;
     void prefetch_sealing_key() const noexcept;
-
-    LaneUser user;
 
 private:
     void emit(const LaneOutput& output) noexcept;

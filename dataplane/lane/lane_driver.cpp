@@ -9,11 +9,6 @@ constexpr Duration least_scan_interval = 100us;
 
 }  // namespace
 
-Lane* LaneDriver::lane_in_use(std::size_t id) const noexcept {
-    Lane* lane = lanes.find(id);
-    return lane != nullptr && lane->user.peer != 0 ? lane : nullptr;
-}
-
 [[gnu::flatten]] void LaneDriver::receive(std::span<const RxDatagram> batch) noexcept {
     const bool prefetches = lanes.has_many();
     for (std::size_t at = 0; at < batch.size(); ++at) {
@@ -26,7 +21,7 @@ Lane* LaneDriver::lane_in_use(std::size_t id) const noexcept {
 
 void LaneDriver::open(const RxDatagram& datagram) noexcept {
     const auto id = Lane::addressee(datagram.payload);
-    Lane* lane = id ? lane_in_use(*id) : nullptr;
+    Lane* lane = id ? lanes.find_in_use(*id) : nullptr;
     if (lane == nullptr) [[unlikely]] {
         return stats.count_drop(id ? DropReason::lane_unknown_key : id.error());
     }
@@ -35,8 +30,9 @@ void LaneDriver::open(const RxDatagram& datagram) noexcept {
         [[unlikely]] {
         return handoffs.send_unopened(owner, datagram.source, datagram.payload);
     }
+    const TreePort from = lanes.user_of(*lane).peer;
     while (Packet* frame = opened.pop()) {
-        frame->from = lane->user.peer;
+        frame->from = from;
         frames.push(frame);
     }
     if (lane->has_output()) [[unlikely]] {
@@ -64,20 +60,20 @@ void LaneDriver::prefetch_for(std::span<const RxDatagram> upcoming) const noexce
     }
 }
 
-bool LaneDriver::transmit(Lane& lane, QueueReader queue, std::size_t datagram_size) noexcept {
+bool LaneDriver::transmit(Lane& lane, Shaper& shaper, QueueReader queue, std::size_t datagram_size) noexcept {
     DatagramPort& port = ports[lane.path().port];
     bool any = false;
-    while (queue.peek() != nullptr && lane.user.shaper->allows(turn) && port.flush_for_room() &&
+    while (queue.peek() != nullptr && shaper.allows(turn) && port.flush_for_room() &&
            lane.can_seal(turn.now)) {
         std::uint8_t* buffer = port.reserve();
         if (buffer == nullptr) [[unlikely]] {
             turn.retry_soon();
             break;
         }
-        commit(lane, lane.path(), lane.seal_frames(queue, datagram_size, buffer, turn.now));
+        commit(shaper, lane.path(), lane.seal_frames(queue, datagram_size, buffer, turn.now));
         while (lane.has_fragments_left()) {
             if (buffer = port.reserve(); buffer != nullptr) {
-                commit(lane, lane.path(), lane.seal_fragment(buffer));
+                commit(shaper, lane.path(), lane.seal_fragment(buffer));
             } else {
                 lane.release_fragmented_frame();
                 count_unsent();
@@ -96,8 +92,8 @@ void LaneDriver::send_marker(Lane& lane, ByteView body) noexcept {
     drain(lane);
 }
 
-void LaneDriver::commit(const Lane& lane, const LanePath& path, TxPayload payload) noexcept {
-    lane.user.shaper->charge(header_size_for(path.remote) + payload.size, turn.now);
+void LaneDriver::commit(Shaper& shaper, const LanePath& path, TxPayload payload) noexcept {
+    shaper.charge(header_size_for(path.remote) + payload.size, turn.now);
     ports[path.port].commit(path, payload);
 }
 
@@ -107,7 +103,7 @@ void LaneDriver::count_unsent() noexcept {
 }
 
 void LaneDriver::take(const handoff::LaneRecord& record) noexcept {
-    if (Lane* lane = lane_in_use(record.lane)) {
+    if (Lane* lane = lanes.find_in_use(record.lane)) {
         carry_out(*lane, record);
         drain(*lane);
     } else {
@@ -116,7 +112,7 @@ void LaneDriver::take(const handoff::LaneRecord& record) noexcept {
 }
 
 void LaneDriver::take(const handoff::LaneTraffic& note) noexcept {
-    if (Lane* lane = lane_in_use(note.lane)) {
+    if (Lane* lane = lanes.find_in_use(note.lane)) {
         carry_out(*lane, note);
         stats.consumed[Consumed::upkeep].add();
     } else {
@@ -133,7 +129,7 @@ void LaneDriver::take(const handoff::LaneTraffic& note) noexcept {
 void LaneDriver::carry_out(Lane& lane, const SendRecord& record) noexcept {
     const LanePath& path = lane.path_for(record);
     if (std::uint8_t* buffer = ports[path.port].reserve()) {
-        commit(lane, path, lane.seal(record, buffer));
+        commit(*lanes.user_of(lane).shaper, path, lane.seal(record, buffer));
     } else {
         count_unsent();
     }
@@ -187,7 +183,7 @@ bool LaneDriver::run_timers() {
     timers.left = std::min(timers.left, all.size());
     for (std::size_t count = 0; count < burst_size && timers.left != 0; ++count) {
         Lane& lane = *all[--timers.left];
-        if (lane.user.peer == 0) {
+        if (lanes.user_of(lane).peer == 0) {
             continue;
         }
         if (!lane.path().exists() || ports[lane.path().port].waiting() < DatagramPort::tx_capacity / 2) {

@@ -12,7 +12,7 @@ struct LaneDriver {
 
     // Frames -> the lane's port, until the queue is empty, the port is full or the rate forbids more. True if
     // any went.
-    bool transmit(Lane& lane, QueueReader queue, std::size_t datagram_size) noexcept;
+    bool transmit(Lane& lane, Shaper& shaper, QueueReader queue, std::size_t datagram_size) noexcept;
     void send_marker(Lane& lane, ByteView body) noexcept;
 
     // What another worker's part of a lane has for the primary one.
@@ -26,7 +26,7 @@ struct LaneDriver {
 
     Turn& turn;
     WorkerStats& stats;
-    const LaneTable& lanes;
+    LaneTable& lanes;
     PortSet& ports;
     Handoffs& handoffs;
     EventSender& events;
@@ -42,11 +42,10 @@ struct LaneDriver {
     std::vector<std::uint64_t> reported_up = std::vector<std::uint64_t>(max_lanes);
 
 private:
-    [[nodiscard]] Lane* lane_in_use(std::size_t id) const noexcept;
     void open(const RxDatagram& datagram) noexcept;
     void prefetch_for(std::span<const RxDatagram> upcoming) const noexcept;
 
-    void commit(const Lane& lane, const LanePath& path, TxPayload payload) noexcept;
+    void commit(Shaper& shaper, const LanePath& path, TxPayload payload) noexcept;
     void count_unsent() noexcept;
 
     void drain(Lane& lane) noexcept;

@@ -3,7 +3,7 @@
 namespace xylem {
 
 bool LaneTable::update(LaneId id, LaneEntry entry, Instant now) {
-    std::unique_ptr<Lane>& lane = by_id_[id];
+    std::unique_ptr<Lane>& lane = by_id_[id].lane;
     if (lane && lane->serial() != entry.serial) {
         std::erase(all_, lane.get());
         lane.reset();

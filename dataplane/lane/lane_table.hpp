@@ -2,8 +2,15 @@
 
 #include "dataplane/lane/lane.hpp"
 #include "dataplane/port/port_set.hpp"
+#include "dataplane/qos/shaper.hpp"
 
 namespace xylem {
+
+// What the driver must know of whoever refers to a lane.
+struct LaneUser {
+    TreePort peer = 0;         // Whose frames the lane carries. 0: nobody's just now.
+    Shaper* shaper = nullptr;  // It pays for all that the lane sends.
+};
 
 // One worker's lanes, by id.
 class LaneTable {
@@ -21,20 +28,30 @@ public:
     // Makes, changes or removes the lane. False if it had to refuse a path or a key.
     bool update(LaneId id, LaneEntry entry, Instant now);
 
-    [[nodiscard]] Lane* find(std::size_t id) const noexcept {
-        return id < max_lanes ? by_id_[id].get() : nullptr;
+    [[nodiscard]] Lane* find(std::size_t id) noexcept {
+        return id < max_lanes ? by_id_[id].lane.get() : nullptr;
     }
-    [[nodiscard]] std::span<Lane* const> all() const noexcept { return all_; }
+    // Null too if nobody uses it.
+    [[nodiscard]] Lane* find_in_use(std::size_t id) noexcept {
+        return id < max_lanes && by_id_[id].user.peer != 0 ? by_id_[id].lane.get() : nullptr;
+    }
+    [[nodiscard]] LaneUser& user_of(const Lane& lane) noexcept { return by_id_[lane.id()].user; }
+    [[nodiscard]] std::span<Lane* const> all() noexcept { return all_; }
     // Then their state no longer stays in the cache.
     [[nodiscard]] bool has_many() const noexcept { return all_.size() > 32; }
 
 private:
+    struct Slot {
+        std::unique_ptr<Lane> lane;
+        LaneUser user;
+    };
+
     bool clear_unless_valid(LanePath& path) const noexcept;
 
     LaneContext& context_;
     Storage storage_;
     const PortSet& ports_;
-    std::vector<std::unique_ptr<Lane>> by_id_;
+    std::vector<Slot> by_id_;
     std::vector<Lane*> all_;
 };
 

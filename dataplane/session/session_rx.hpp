@@ -14,8 +14,8 @@ struct SessionRx {
     const Turn& turn;
     PacketPool& pool;
     WorkerStats& stats;
-    const SessionTable& sessions;
-    const PeerTable& peers;
+    SessionTable& sessions;
+    PeerTable& peers;
     Handoffs& handoffs;
     EventSender& events;
     PacketList& inbound;

@@ -31,7 +31,7 @@ SessionTable::SessionTable(const Storage& storage, std::uint64_t dataplane_start
       sessions_(max_sessions),
       faces_(max_faces) {}
 
-Session* SessionTable::find(const Ipv6Address& address) const noexcept {
+const Session* SessionTable::find(const Ipv6Address& address) const noexcept {
     for (auto [at, end] = by_prefix_.equal_range(prefix_of(address)); at != end; ++at) {
         if (at->second->addresses.contains(address)) {
             return at->second;
@@ -40,7 +40,7 @@ Session* SessionTable::find(const Ipv6Address& address) const noexcept {
     return nullptr;
 }
 
-Session* SessionTable::find(const PublicKey& key) const noexcept {
+Session* SessionTable::find(const PublicKey& key) noexcept {
     for (auto [at, end] = by_prefix_.equal_range(prefix_of(address_of(key))); at != end; ++at) {
         if (at->second->key == key) {
             return at->second;

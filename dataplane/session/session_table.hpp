@@ -22,11 +22,14 @@ public:
     bool update(SessionSlot slot, const SessionEntry& entry, Instant now);
     bool update(FaceId number, const FaceEntry& entry);
 
-    [[nodiscard]] Session* find(std::size_t slot) const noexcept {
+    [[nodiscard]] Session* find(std::size_t slot) noexcept {
         return slot < max_sessions ? sessions_[slot].get() : nullptr;
     }
-    [[nodiscard]] Session* find(const Ipv6Address& address) const noexcept;
-    [[nodiscard]] Session* find(const PublicKey& key) const noexcept;
+    [[nodiscard]] const Session* find(std::size_t slot) const noexcept {
+        return slot < max_sessions ? sessions_[slot].get() : nullptr;
+    }
+    [[nodiscard]] const Session* find(const Ipv6Address& address) const noexcept;
+    [[nodiscard]] Session* find(const PublicKey& key) noexcept;
 
     [[nodiscard]] const Face* face(std::size_t number) const noexcept {
         return number < max_faces ? faces_[number].get() : nullptr;

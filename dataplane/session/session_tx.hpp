@@ -28,7 +28,7 @@ struct SessionTx {
     PacketPool& pool;
     const PublicKey& own_key;
     const FlowHash& flow_hash;
-    const SessionTable& sessions;
+    SessionTable& sessions;
     const PeerTable& peers;
     Handoffs& handoffs;
     EventSender& events;

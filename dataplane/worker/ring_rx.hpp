@@ -24,7 +24,7 @@ struct RingRx {
 
     PacketPool& pool;
     WorkerStats& stats;
-    const PeerTable& peers;
+    PeerTable& peers;
     const SessionTable& sessions;
     PortSet& ports;
     LaneDriver& lanes;

@@ -77,11 +77,11 @@ void TableSync::load_lane(LaneId id) {
     if (id == 0 || !shared.lanes[id].load(entry)) {
         return;
     }
-    if (Lane* old = lanes.find(id); old != nullptr && old->serial() != entry.serial) {
+    if (const Lane* old = lanes.find(id); old != nullptr && old->serial() != entry.serial) {
         peers.detach(*old);
     }
     check(lanes.update(id, entry, turn.now));
-    if (const Lane* lane = lanes.find(id); lane != nullptr && lane->user.peer == 0) {
+    if (const Lane* lane = lanes.find(id); lane != nullptr && lanes.user_of(*lane).peer == 0) {
         peers.attach(*lane);
     }
 }
