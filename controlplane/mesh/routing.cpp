@@ -157,7 +157,7 @@ void Routing::route(FindSeed seed) {
 bool Routing::drain(auto& core, auto... now) {
     bool had_output = false;
     while (auto output = core.poll(now...)) {
-        std::visit([this](auto& each) { route(std::move(each)); }, *output);
+        std::visit([this](auto& each) { this->route(std::move(each)); }, *output);
         had_output = true;
     }
     return had_output;

@@ -26,7 +26,7 @@ void Router::route(Output output) {
 bool Router::dispatch_from(auto& core) {
     auto output = core.poll();
     if (output) {
-        std::visit([this](auto& each) { route(std::move(each)); }, *output);
+        std::visit([this](auto& each) { this->route(std::move(each)); }, *output);
     }
     return output.has_value();
 }

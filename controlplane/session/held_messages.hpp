@@ -1,5 +1,7 @@
 #pragma once
 
+#include <utility>
+
 #include "controlplane/core/context.hpp"
 
 namespace xylem {

@@ -5,11 +5,11 @@
 namespace xylem {
 
 NextHopIndex::NextHopIndex(ForwardingTable table) : table_(std::move(table)) {
-    std::size_t most_nodes = 1;
+    std::size_t trie_nodes = 1;
     for (const NextHop& hop : table_.hops) {
-        most_nodes += hop.coords.size();
+        trie_nodes += hop.coords.size();
     }
-    nodes_.resize(std::bit_ceil(2 * most_nodes));
+    nodes_.resize(std::bit_ceil(2 * trie_nodes));
     nodes_[0].edge = ~0U;
 
     std::vector<std::vector<Candidate>> lists(nodes_.size());

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "common/shm/entries.hpp"
 #include "dataplane/port/ethernet_queue.hpp"
 
 namespace xylem {

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <optional>
+
+#include "common/bytes.hpp"
 #include "common/shm/stats.hpp"
 #include "dataplane/packet/turn.hpp"
 #include "drivers/port/port.hpp"

@@ -2,6 +2,8 @@
 
 #include <poll.h>
 
+#include <span>
+
 #include "common/shm/doorbell.hpp"
 #include "dataplane/packet/turn.hpp"
 #include "drivers/port/interrupts.hpp"

@@ -1,5 +1,5 @@
 io = declare_dependency(
-  dependencies: common,
+  dependencies: [boost, common],
   link_with: static_library('io',
     'acceptor.cpp', 'event_loop.cpp', 'socket.cpp',
-    dependencies: common))
+    dependencies: [boost, common]))
