@@ -1,6 +1,6 @@
 #pragma once
 
-#include "common/deadlines.hpp"
+#include "controlplane/core/deadlines.hpp"
 #include "controlplane/group/context.hpp"
 #include "controlplane/group/cpace.hpp"
 #include "controlplane/group/member_record.hpp"

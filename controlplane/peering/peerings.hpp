@@ -3,8 +3,8 @@
 #include <functional>
 #include <map>
 
-#include "common/deadlines.hpp"
 #include "common/shm/messages.hpp"
+#include "controlplane/core/deadlines.hpp"
 #include "controlplane/peering/lane_setup.hpp"
 
 namespace xylem {

@@ -2,7 +2,7 @@
 
 #include <deque>
 
-#include "common/deadlines.hpp"
+#include "controlplane/core/deadlines.hpp"
 #include "controlplane/group/context.hpp"
 #include "controlplane/session/session.hpp"
 

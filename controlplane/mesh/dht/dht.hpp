@@ -1,6 +1,6 @@
 #pragma once
 
-#include "common/deadlines.hpp"
+#include "controlplane/core/deadlines.hpp"
 #include "controlplane/mesh/dht/contacts.hpp"
 #include "controlplane/mesh/dht/search.hpp"
 #include "controlplane/mesh/lookup/outputs.hpp"

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "common/deadlines.hpp"
 #include "common/rate_limit.hpp"
+#include "controlplane/core/deadlines.hpp"
 #include "controlplane/reticulum/core/counters.hpp"
 #include "controlplane/reticulum/core/interface.hpp"
 #include "controlplane/reticulum/core/paths.hpp"
