@@ -4,7 +4,7 @@
 
 namespace xylem {
 
-// A statistic, for people to read: nothing may act on it. A signal is a SharedValue.
+// A statistic, for people to read: no other thread may act on it. A signal is a SharedValue.
 //
 // One thread writes it, so adding needs no locked instruction, and only that thread may copy it.
 class Counter {

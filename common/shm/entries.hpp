@@ -56,8 +56,8 @@ struct KeyEntry {
     std::uint32_t local_index = 0;
     std::uint32_t remote_index = 0;
     std::uint8_t remote_workers = 0;
-    std::uint8_t confirmed =
-        0;  // The other end is known to hold it. Until then, workers report its first use.
+    // The other end is known to hold it. Until then, workers report its first use.
+    std::uint8_t confirmed = 0;
 };
 
 // Every slot opens; at most one seals.
