@@ -2,7 +2,6 @@
 
 import argparse
 import itertools
-import os
 import random
 import signal
 import sys
@@ -35,7 +34,7 @@ class Soak:
         self.sites = [add_site(network, router, number) for number, router in enumerate(self.routers[::3], 1)]
 
     def kill_plane(self, plane: str) -> None:
-        os.kill(self.random.choice(self.routers[1:]).status()["pids"][plane], signal.SIGKILL)
+        self.random.choice(self.routers[1:]).kill(plane)
 
     def restart(self, nodes: list[Node]) -> None:
         node = self.random.choice(nodes)

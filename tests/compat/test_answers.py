@@ -1,10 +1,8 @@
 """No JSON field or metric of the last release has gone. Each build runs the same network, and is asked the same."""
 
 import json
-import os
 import re
 import shutil
-import signal
 import socket
 from collections import defaultdict
 
@@ -102,11 +100,6 @@ def change_config(router):
     router.write_config()
 
 
-def crash_control_plane(router):
-    os.kill(router.status()["pids"]["control"], signal.SIGKILL)
-    wait_for("the restart", lambda: '"restarts": 1' in router.cli("status", "--json", check=False).stdout)
-
-
 def ask_commands(near, far):
     answers = {}
     scratch = near.directory / "scratch"
@@ -155,7 +148,7 @@ def ask_commands(near, far):
     call("status")
     change_config(near)
     call("reload")
-    crash_control_plane(near)
+    near.kill("control")
     answers["status after a crash"] = near.status()["last_crash"]
     shutil.rmtree(scratch)
     return answers

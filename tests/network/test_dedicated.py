@@ -107,7 +107,7 @@ def test_the_tap_and_its_addresses_outlive_the_dataplane(network, dedicated):
     router = tap.host
     join(network, peer, tap)
     router.run("kill", "-KILL", router.status()["pids"]["dataplane"])
-    wait_for("a restart", lambda: router.ready() and router.status()["restarts"] == 1)
+    router.wait_for_status("a restart", lambda status: status["restarts"] == 1)
     network.wait_for_lane(peer, router)
     wait_for_ping(peer, router)
     assert router.stop() == 0

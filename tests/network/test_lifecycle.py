@@ -134,8 +134,9 @@ def test_a_killed_plane_is_restarted(network, pair, plane):
     near, far, _ = pair
     index = interfaces(near)["xylem0"]["ifindex"]
     killed = near.status()["pids"][plane]
-    os.kill(killed, signal.SIGKILL)
-    wait_for("a new plane", lambda: not alive(killed) and near.ready() and near.status()["pids"][plane] != killed)
+    near.kill(plane)
+    assert not alive(killed)
+    assert near.status()["pids"][plane] != killed
     wait_for_ping(near, far)
     network.settle()
     wait_for_ping(far, near)

@@ -13,13 +13,6 @@ from testnet import Flow, ping, transfer, wait_for, wait_for_ping
 from testnet.sites import add_site, join, vias
 
 
-def kill(router, plane):
-    """Returns once its successor answers."""
-    killed = router.control("status")["result"]["pids"][plane]
-    os.kill(killed, signal.SIGKILL)
-    wait_for("a new plane", lambda: not alive(killed) and router.ready())
-
-
 def place_of(router):
     status = router.status()
     return (
@@ -48,7 +41,7 @@ def test_a_relay_loses_nothing_and_keeps_its_place_when_its_control_plane_is_kil
     dataplane = relay.status()["pids"]["dataplane"]
     with Flow(left, right, rate=100) as there, Flow(right, left, rate=100) as back:
         for _ in range(3):
-            kill(relay, "control")
+            relay.kill("control")
             wait_for_streams(relay, 2)
             there.advance(30)
     assert (there.lost, back.lost) == ([], [])
@@ -64,7 +57,7 @@ def test_a_relay_loses_nothing_and_keeps_its_place_when_its_control_plane_is_kil
 def test_sessions_outlast_the_control_plane_and_are_rekeyed_after_it(pair):
     near, far, _ = pair
     with Flow(near, far) as there, Flow(far, near) as back:
-        kill(near, "control")
+        near.kill("control")
         assert [(row["key"], row["kind"]) for row in near.sessions()] == [(far.key, "native")]
         wait_for_streams(near, 1)
         near.cli("rekey")
@@ -83,7 +76,7 @@ def test_stock_peers_and_sessions_come_back_after_the_control_plane(network):
     network.start()
     wait_for_ping(router, stock)
     with Flow(router, stock, rate=2000):  # So that frames for the stream are under way.
-        kill(router, "control")
+        router.kill("control")
     wait_for_ping(router, stock)
     sent, received = transfer(router, stock, 1_000_000)
     assert sent == received
@@ -97,7 +90,7 @@ def test_a_member_has_only_current_routes_after_its_control_plane(network, line)
     network.start()
     wait_for_ping(here, there)
     left.cli("routes", "add", "10.9.0.0/16", "fd00:9::/48", "--via", right.key)
-    kill(left, "control")
+    left.kill("control")
     wait_for_ping(here, there)
     assert not vias(left, "10.9.0.0/16")
     left.ip("route add 10.9.0.0/16 dev xylem0", "route add fd00:9::/48 dev xylem0")
@@ -155,7 +148,7 @@ def test_twenty_kills_cost_little_and_leave_nothing_behind(network, line):
     for plane in ["dataplane", "control"] * 10:
         with Flow(left, right, rate=100) as flow:
             flow.LONGEST_STRAGGLE = 0.2
-            kill(relay, plane)
+            relay.kill(plane)
             flow.advance(1)
             wait_for("both lanes", lambda: relay.lane_to(left) and relay.lane_to(right))
             wait_for_streams(relay, 2)
@@ -188,7 +181,7 @@ def test_a_crash_loop_backs_off_and_shows_in_status(network):
     wait_for("the loop to show", kill_control_and_ask)
     delays = [int(delay) for delay in re.findall(r"again in (\d+) ms", router.log.read_text())]
     assert delays[-3:] == [delays[-1] // 4, delays[-1] // 2, delays[-1]]
-    wait_for("it to end", lambda: router.ready() and not router.status()["crash_loop"])
+    router.wait_for_status("it to end", lambda status: not status["crash_loop"])
     assert "signal 9" in router.cli("status").stdout
     router.stop()
 

@@ -1,7 +1,6 @@
 """`xylem reload` and SIGHUP."""
 
 import json
-import os
 import signal
 import socket
 from pathlib import Path
@@ -140,8 +139,8 @@ def test_planes_that_restart_have_the_reloaded_config(network):
     near.dial(route.uri())
     near.reload()
     near.config_file.write_text(json.dumps({"run_dir": str(near.run_dir)}))
-    os.kill(near.status()["pids"]["control"], signal.SIGKILL)
-    wait_for("the restart", lambda: near.ready() and near.status()["restarts"] == 1)
+    near.kill("control")
+    assert near.status()["restarts"] == 1
     wait_for_ping(near, far)
     near.stop()
 

@@ -1,8 +1,6 @@
 """Lanes on plain UDP sockets, among themselves and with shared ports."""
 
-import os
 import re
-import signal
 import socket
 
 import pytest
@@ -169,8 +167,8 @@ def test_a_restarted_dataplane_gets_its_sockets_back_without_the_privileges_of_x
     near, far, _ = pair_on_sockets(network)
     far.wrapper = ["setpriv", "--bounding-set=-net_raw,-sys_admin,-ipc_lock,-bpf"]
     network.start()
-    os.kill(far.status()["pids"]["dataplane"], signal.SIGKILL)
-    wait_for("the restart", lambda: far.ready() and far.status()["restarts"] == 1)
+    far.kill("dataplane")
+    assert far.status()["restarts"] == 1
     network.wait_for_lane(near, far)
     wait_for_ping(near, far)
     assert far.stop() == 0

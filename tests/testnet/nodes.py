@@ -9,6 +9,7 @@ import socket
 import subprocess
 from abc import abstractmethod
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -222,6 +223,21 @@ class Router(Node):
 
     def status(self) -> Json:
         return dict(self._query("status"))
+
+    def wait_for_status(self, what: str, holds: Callable[[Json], bool]) -> None:
+        """Through a restart, in which any request may go unanswered, even right after one that was not."""
+
+        def answers_so() -> bool:
+            result = self.cli("status", "--json", check=False)
+            return result.returncode == 0 and holds(json.loads(result.stdout))
+
+        wait_for(what, answers_so)
+
+    def kill(self, plane: str) -> None:
+        """Returns once its successor answers. The old control plane outlives a dataplane by a moment."""
+        before = self.status()
+        os.kill(before["pids"][plane], signal.SIGKILL)
+        self.wait_for_status(f"a new {plane} plane", lambda status: status["restarts"] > before["restarts"])
 
     def peers(self) -> list[Json]:
         return list(self._query("peers"))
