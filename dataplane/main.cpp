@@ -9,6 +9,7 @@
 #include <future>
 #include <thread>
 
+#include "common/crypto/gcm.hpp"
 #include "common/failure.hpp"
 #include "common/shm/region.hpp"
 #include "dataplane/port/exception/bridge.hpp"
@@ -64,6 +65,7 @@ void start_worker(const PlaneSetup& setup, SharedMemory& memory, WorkerSet& work
             if (!open.empty()) {
                 rte_thread_register();  // For a cache of mbufs.
             }
+            thread_gcm() = unshared_gcm();
             worker = std::make_unique<Worker>(setup, memory, workers, open.devices(), index);
             promise.set_value();
         } catch (...) {

@@ -13,9 +13,6 @@ struct Nonce {
     std::uint64_t counter = 0;
 };
 
-// Throws a Failure that names the CPU feature which AES-GCM lacks here.
-void require_aes_instructions();
-
 // An expanded AES-256-GCM key, on ipsec-mb. It wipes itself. Output may overlay input exactly.
 class Aead {
 public:

@@ -5,7 +5,7 @@
 #include <pwd.h>
 #include <sched.h>
 
-#include "common/crypto/aead.hpp"
+#include "common/crypto/gcm.hpp"
 #include "common/limits.hpp"
 #include "drivers/os/privileges.hpp"
 #include "drivers/port/pci.hpp"

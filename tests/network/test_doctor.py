@@ -64,6 +64,7 @@ def test_doctor_passes_a_sound_machine_and_changes_nothing(lone: Router) -> None
     assert complaints(lone) == []
     assert {each["check"] for each in doctor(lone)} >= {"cpu", "cores", "huge_pages", "iommu", "numa", "xdp", "peers"}
     assert said(lone, "key") == [f"the address is {lone.address}"]
+    assert re.fullmatch(r"AES-GCM runs on the \w+ code of ipsec-mb \d\S+", said(lone, "gcm")[0])
     table = lone.run(XYLEM, "doctor", "-c", lone.config_file).stdout
     assert re.search(r"^ok +listeners +UDP \[::\]:9001 \(lane.port\) is free$", table, re.MULTILINE)
     assert state() == before

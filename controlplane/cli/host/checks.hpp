@@ -38,8 +38,9 @@ struct Examination {
     }
 };
 
-// hardware_checks.cpp: these read nothing but the Machine.
+// hardware_checks.cpp: these read nothing but the Machine and the CPU.
 void check_cpu(Examination& exam);
+void check_gcm(Examination& exam);
 void check_cores(Examination& exam);
 void check_cards(Examination& exam);
 void check_numa(Examination& exam);

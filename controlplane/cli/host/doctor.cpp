@@ -56,6 +56,7 @@ void doctor_command(const Invocation& call) {
         exam.findings.passes("key", [&] { read_group_password(loaded.config); });
     }
     check_cpu(exam);
+    check_gcm(exam);
     if (exam.findings.passes("cores", [&] { exam.cores = choose_cores(exam.config); })) {
         check_cores(exam);
     } else {

@@ -4,7 +4,7 @@
 #include <array>
 #include <map>
 
-#include "common/crypto/aead.hpp"
+#include "common/crypto/gcm.hpp"
 #include "controlplane/cli/host/checks.hpp"
 #include "drivers/port/pci.hpp"
 
@@ -184,6 +184,13 @@ void check_cpu(Examination& exam) {
     } else {
         exam.findings.ok("cpu", model + " has AES-NI, but no AVX2");
     }
+}
+
+void check_gcm(Examination& exam) {
+    exam.findings.passes("gcm", [&] {
+        exam.findings.ok("gcm", fmt::format("AES-GCM runs on the {} code of ipsec-mb {}", thread_gcm().name,
+                                            ipsec_mb_version()));
+    });
 }
 
 void check_cores(Examination& exam) {
