@@ -10,5 +10,6 @@ stock_peer = declare_dependency(
 executable('xylem-generator', 'generator.cpp', dependencies: stock_peer)
 executable('xylem-crowd', 'crowd.cpp', dependencies: stock_peer)
 executable('xylem-sprayer', 'sprayer.cpp', dependencies: common)
+executable('xylem-link-emulator', 'link_emulator.cpp', dependencies: common)
 
 subdir('sim')

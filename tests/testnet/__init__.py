@@ -1,6 +1,8 @@
 """Networks of real routers in namespaces, for the demo, the network tests and the benchmarks."""
 
-from testnet.hosts import End, Gateway, Host
+from testnet.emulator import LinkModel
+from testnet.gateway import Gateway
+from testnet.hosts import End, Host
 from testnet.keys import Identity
 from testnet.network import Network, Route
 from testnet.nodes import Node, Router, Stock
@@ -13,6 +15,7 @@ __all__ = [
     "Gateway",
     "Host",
     "Identity",
+    "LinkModel",
     "Network",
     "NetworkError",
     "Node",

@@ -2,15 +2,17 @@
 
 import contextlib
 import ctypes
+import json
 import os
 import shlex
 import signal
 import socket
 import subprocess
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import IO, Any
 
 from testnet.waiting import PATIENCE, NetworkError
 
@@ -84,8 +86,24 @@ class Host:
         self._processes.append(process)
         return process
 
+    def spawn_piped(self, *command: Argument, pass_fds: Sequence[int] = ()) -> tuple[IO[bytes], IO[bytes]]:
+        """The same, but returns the program's input and output, unbuffered. Its errors go where ours do."""
+        words = ["ip", "netns", "exec", self.namespace, *map(str, command)]
+        process = subprocess.Popen(
+            words, bufsize=0, stdin=subprocess.PIPE, stdout=subprocess.PIPE, pass_fds=pass_fds, start_new_session=True
+        )
+        self._processes.append(process)
+        assert process.stdin
+        assert process.stdout
+        return process.stdin, process.stdout
+
     def ip(self, *commands: str) -> str:
         return run("ip", "-netns", self.namespace, "-batch", "-", stdin="\n".join(commands) + "\n").stdout
+
+    def link(self, interface: str) -> dict[str, Any]:
+        """Its settings and counters."""
+        shown = run("ip", "-netns", self.namespace, "-json", "-statistics", "link", "show", interface)
+        return dict(json.loads(shown.stdout)[0])
 
     def sysctl(self, name: str, value: int) -> None:
         with self.entered():
@@ -149,34 +167,3 @@ class End:
 
     def disable_segmentation_offload(self) -> None:
         self.host.run("ethtool", "--features", self.interface, "tso", "off", "gso", "off", "gro", "off")
-
-
-class Gateway(Host):
-    """An IP router between two hosts. Faults belong here, since XDP runs before a host's own firewall."""
-
-    ends: tuple[End, End]
-
-    def create(self) -> None:
-        super().create()
-        self.forward()
-
-    def filter(self, *rules: str) -> None:
-        """Replaces, in one step, the nftables rules for forwarded packets."""
-        self._replace_table("faults", "type filter hook forward priority filter", rules)
-
-    def block_icmp_errors(self) -> None:
-        rules = ("icmp type destination-unreachable drop", "icmpv6 type packet-too-big drop")
-        self._replace_table("silence", "type filter hook output priority filter", rules)
-
-    def masquerade(self, inside: End) -> None:
-        rule = f"ip saddr {inside.ipv4} masquerade random"
-        self._replace_table("translation", "type nat hook postrouting priority srcnat", (rule,))
-
-    def set_mtu(self, mtu: int) -> None:
-        self.ip(*(f"link set {end.interface} mtu {mtu}" for end in self.ends))
-
-    def _replace_table(self, name: str, hook: str, rules: tuple[str, ...]) -> None:
-        table = f"inet {name}"
-        script = [f"add table {table}", f"add chain {table} rules {{ {hook}; }}", f"flush table {table}"]
-        script += [f"add rule {table} rules {rule}" for rule in rules]
-        self.run("nft", "--file", "-", stdin="\n".join(script) + "\n")

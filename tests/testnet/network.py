@@ -10,7 +10,8 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any, TypeVar
 
-from testnet.hosts import End, Gateway, Host
+from testnet.gateway import Gateway
+from testnet.hosts import End, Host
 from testnet.nodes import PORT, Node, Router, Stock
 from testnet.waiting import NetworkError, wait_for
 
