@@ -1,5 +1,6 @@
 // xylem-generator: joins a mesh as two stock leaves, and sends small frames from one to the other as fast as
-// they arrive. It prints JSON: how many came intact, and the CPU time that the relay took meanwhile.
+// they arrive. It prints a line as it starts to count, so that its caller can meter the same interval, and
+// then the number of frames that came intact.
 
 #include <charconv>
 
@@ -11,8 +12,7 @@
 namespace xylem {
 namespace {
 
-constexpr std::string_view usage =
-    "usage: xylem-generator SOURCE_IPV4 SINK_IPV4 PORT native|stock SECONDS RELAY_PID...";
+constexpr std::string_view usage = "usage: xylem-generator SOURCE_IPV4 SINK_IPV4 PORT native|stock SECONDS";
 
 constexpr std::size_t packet_size = 64;
 constexpr std::size_t native_overhead = NativeHeader::size + 1 + tag_size;
@@ -29,17 +29,9 @@ int number_in(std::string_view text) {
     return number;
 }
 
-double cpu_seconds(std::span<char*> pids) {
-    double sum = 0;
-    for (const char* pid : pids) {
-        clockid_t clock = 0;
-        timespec time{};
-        if (clock_getcpuclockid(number_in(pid), &clock) != 0 || clock_gettime(clock, &time) != 0) {
-            throw Failure(fmt::format("there is no process {}", pid));
-        }
-        sum += static_cast<double>(time.tv_sec) + 1e-9 * static_cast<double>(time.tv_nsec);
-    }
-    return sum;
+void print_now(std::string_view line) {
+    fmt::print("{}\n", line);
+    std::fflush(stdout);
 }
 
 // Relays cannot open a payload, so it only has to start like a session's. It ends with its number, twice.
@@ -123,20 +115,17 @@ private:
 };
 
 void generate(std::span<char*> words) {
-    if (words.size() < 6 ||
+    if (words.size() != 5 ||
         (words[3] != std::string_view("native") && words[3] != std::string_view("stock"))) {
         throw Failure(std::string(usage));
     }
     Generator generator(words[0], words[1], static_cast<std::uint16_t>(number_in(words[2])),
                         words[3] == std::string_view("native"));
+    const int seconds = number_in(words[4]);
     generator.wait_for_route();
     generator.run_for(warming_time);
-    const double cpu_before = cpu_seconds(words.subspan(5));
-    const int seconds = number_in(words[4]);
-    const std::uint64_t frames = generator.run_for(seconds * 1s);
-    fmt::print(R"({{"frames": {}, "seconds": {}, "cpu_seconds": {}}})"
-               "\n",
-               frames, seconds, cpu_seconds(words.subspan(5)) - cpu_before);
+    print_now("counting");
+    print_now(std::to_string(generator.run_for(seconds * 1s)));
 }
 
 }  // namespace

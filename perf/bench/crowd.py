@@ -7,6 +7,7 @@ from bench.figures import Figure
 from testnet import Network, NetworkError, iperf, ping, wait_for, wait_for_ping
 from testnet.nodes import BUILD, PORT
 
+CONGESTION = "cubic"
 PEERS = 2000
 REPEATS = 3
 SECONDS = 4

@@ -8,7 +8,8 @@ from functools import partial
 from bench.figures import Figure, interleave
 from testnet import Network, Ping, Router, iperf, iperf_report, ping, wait_for_ping
 
-REPEATS = 3
+CONGESTION = "cubic"
+REPEATS = 4
 SECONDS = 10
 PING_INTERVAL = 0.02
 TCP_FLOWS = 6

@@ -1,6 +1,7 @@
 """What the benchmark measures, and how it takes turns."""
 
 import statistics
+from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TypeVar
@@ -38,10 +39,16 @@ class Figure:
 
 
 def interleave(repeats: int, trials: Mapping[str, Callable[[], T]]) -> dict[str, list[T]]:
-    """Runs the trials in turn, in alternating order, so that a busy moment of the machine hits them all."""
+    """Runs the trials in turn, so that a busy moment of the machine hits them all.
+
+    Every other repeat takes them backwards, which cancels a steady drift if the repeats are even in number. Each
+    such pair starts one trial further on, so that none is always first, or always in the middle.
+    """
     results: dict[str, list[T]] = {name: [] for name in trials}
     for repeat in range(repeats):
-        for name in sorted(trials, reverse=repeat % 2 == 1):
+        order = deque(trials)
+        order.rotate(-(repeat // 2))
+        for name in reversed(order) if repeat % 2 else order:
             results[name].append(trials[name]())
             print(".", end="", flush=True)
     return results

@@ -6,8 +6,9 @@ from functools import partial
 from bench.figures import Figure, interleave, ratios, scaled
 from testnet import Gateway, Network, Node, Stock, iperf, ping, wait_for
 
+CONGESTION = "cubic"
 LOSS_PERCENT = 1
-REPEATS = 9
+REPEATS = 10
 SECONDS = 3
 
 

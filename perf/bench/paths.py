@@ -5,7 +5,8 @@ from functools import partial
 from bench.figures import Figure, interleave, ratios, scaled
 from testnet import Network, Router, iperf, wait_for_ping
 
-REPEATS = 3
+CONGESTION = "cubic"
+REPEATS = 4
 SECONDS = 4
 
 

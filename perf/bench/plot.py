@@ -7,13 +7,13 @@ import matplotlib.figure
 from bench.figures import Figure
 
 PANELS = [
-    ("tcp", "One TCP flow between two hosts", "Gbit/s", ["socket", "xylem", "stock", "wireguard-go"]),
+    ("tcp", "One TCP flow between two hosts", "Gbit/s", ["auto", "xdp", "stock", "wireguard-go"]),
     ("relay", "64-byte packets relayed", "million per CPU-second", ["lanes", "tcp", "stock"]),
 ]
 OURS, THEIRS = "#1b7f5c", "#9aa0a6"
 
 
-def draw(results: dict[str, list[Figure]], machine: str, path: Path) -> bool:
+def draw(results: dict[str, list[Figure]], congestion: dict[str, str], machine: str, path: Path) -> bool:
     """False if the run had none of the parts that it shows."""
     panels = [panel for panel in PANELS if panel[0] in results]
     if not panels:
@@ -33,6 +33,9 @@ def draw(results: dict[str, list[Figure]], machine: str, path: Path) -> bool:
         axes.set(title=title, xlabel=unit)
         axes.margins(x=0.15)
         axes.spines[["top", "right"]].set_visible(False)
-    page.supxlabel(f"Median and range of interleaved repeats, over veth. {machine}", fontsize=8, color="#5f6368")
+    algorithms = " and ".join(sorted({congestion[part].upper() for part, *_ in panels}))
+    page.supxlabel(
+        f"Median and range of interleaved repeats, over veth, with {algorithms}. {machine}", fontsize=8, color="#5f6368"
+    )
     page.savefig(path, metadata={"Date": None, "Creator": None})
     return True

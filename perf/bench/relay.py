@@ -1,25 +1,38 @@
-"""Small packets through a relay, per CPU-second of all its processes."""
+"""Small packets through a relay, per CPU-second."""
 
-import json
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
+from bench.cpu import CpuTime, start_meter
 from bench.figures import Figure, interleave, ratios, scaled
 from testnet import Network, NetworkError, Node, Router
-from testnet.nodes import BUILD, PORT, Json
+from testnet.nodes import BUILD, PORT
 
-REPEATS = 5
+CONGESTION = "cubic"
+REPEATS = 6
 SECONDS = 2
+TITLES = {"lanes": "xylem, on lanes", "tcp": "xylem, on TCP", "stock": "stock"}
 
 
-def attach_generator(network: Network, first: Node, relay: Node, last: Node, kind: str) -> Callable[[], Json]:
+class Trial(NamedTuple):
+    frames: int
+    spent: CpuTime  # The machine's includes the generator, and on lanes the two routers beside the relay.
+
+
+def attach_generator(network: Network, first: Node, relay: Node, last: Node, kind: str) -> Callable[[], Trial]:
     """Its two leaves peer with `first` and `last`."""
     host = network.host(f"{relay.name}-generator")
     source, sink = (network.connect(host, node).far.ipv4 for node in (first, last))
 
-    def generate() -> Json:
-        result = host.run(BUILD / "perf/xylem-generator", source, sink, PORT, kind, SECONDS, *relay.pids(), timeout=60)
-        return dict(json.loads(result.stdout))
+    def generate() -> Trial:
+        requests, lines = host.spawn_piped(BUILD / "perf/xylem-generator", source, sink, PORT, kind, SECONDS)
+        with requests, lines:
+            lines.readline()
+            meter = start_meter(relay)
+            if not (frames := lines.readline()):
+                raise NetworkError(f"the generator failed on {relay.name}")
+            return Trial(int(frames), meter())
 
     return generate
 
@@ -43,16 +56,21 @@ def measure(network: Network) -> list[Figure]:
     network.start()
     runs = interleave(REPEATS, trials)
     require_lanes(on_lanes)
-    rates = {name: [run["frames"] / run["cpu_seconds"] for run in runs[name]] for name in runs}
-    titles = {"lanes": "xylem, on lanes", "tcp": "xylem, on TCP", "stock": "stock"}
-    return [
-        *(Figure(name, titles[name], "million", scaled(rates[name], 1e-6)) for name in titles),
-        Figure(
-            "stock_load",
-            "the stock relay's load",
-            "cores",
-            [run["cpu_seconds"] / run["seconds"] for run in runs["stock"]],
-        ),
-        Figure("lanes_gain", "lanes against stock", "x", ratios(rates["lanes"], rates["stock"]), at_least=10),
-        Figure("tcp_gain", "TCP against stock", "x", ratios(rates["tcp"], rates["stock"]), at_least=3),
-    ]
+    rates = {name: [run.frames / run.spent.own for run in runs[name]] for name in runs}
+    machine = {name: [run.frames / run.spent.machine for run in runs[name]] for name in runs}
+    figures = []
+    for name, title in TITLES.items():
+        figures += [
+            Figure(name, title, "million", scaled(rates[name], 1e-6)),
+            Figure(f"{name}_machine", "  by the whole machine's CPU", "million", scaled(machine[name], 1e-6)),
+        ]
+    loads = [run.spent.own / SECONDS for run in runs["stock"]]
+    figures.append(Figure("stock_load", "the stock relay's load", "cores", loads))
+    for name, title, goal in (("lanes", "lanes", 10), ("tcp", "TCP", 3)):
+        figures += [
+            Figure(f"{name}_gain", f"{title} against stock", "x", ratios(rates[name], rates["stock"]), at_least=goal),
+            Figure(
+                f"{name}_machine_gain", "  by the whole machine's CPU", "x", ratios(machine[name], machine["stock"])
+            ),
+        ]
+    return figures

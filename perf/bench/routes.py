@@ -11,7 +11,7 @@ from testnet.sites import Station, add_site, join, wait_for_tables
 
 ROUTES = 1_000_000
 LOADS = 3
-REPEATS = 5
+REPEATS = 6
 SECONDS = 2
 
 

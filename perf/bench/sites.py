@@ -7,7 +7,8 @@ from testnet import Network, iperf, wait_for_ping
 from testnet.hosts import Reachable
 from testnet.sites import add_segment, add_site, add_station, join
 
-REPEATS = 5
+CONGESTION = "cubic"
+REPEATS = 6
 SECONDS = 2
 
 

@@ -1,10 +1,11 @@
 """wireguard-go between two hosts."""
 
 import base64
+import ipaddress
 import socket
 from pathlib import Path
 
-from testnet import Network, NetworkError, wait_for
+from testnet import Network, NetworkError, Route, wait_for
 from testnet.hosts import End, Reachable, run
 from testnet.nodes import PORT, PROJECT
 
@@ -18,6 +19,8 @@ def raw_key(pem: str) -> str:
 
 class WireGuard(Reachable):
     end: End
+    number: int
+    carries_ipv4 = False
 
     def __init__(self, name: str, directory: Path) -> None:
         super().__init__(name, directory)
@@ -25,12 +28,16 @@ class WireGuard(Reachable):
 
     @property
     def address(self) -> str:
-        return f"fd00::{self.end.side}"
+        return f"10.0.0.{self.number}" if self.carries_ipv4 else f"fd00::{self.number}"
+
+    def cpu_seconds(self) -> float:
+        threads = Path(f"/proc/{self._process.pid}/task").glob("*/schedstat")
+        return sum(int(path.read_text().split()[0]) for path in threads) / 1e9
 
     def start(self, peer: "WireGuard") -> None:
         # It names the control socket, which all namespaces share.
-        interface = f"wg{self.end.side}{self.directory.parent.name[-8:]}"
-        self.spawn(PROGRAM, "--foreground", interface, log=self.directory / "log")
+        interface = f"wg{self.number}{self.directory.parent.name[-8:]}"
+        self._process = self.spawn(PROGRAM, "--foreground", interface, log=self.directory / "log")
         control = Path("/run/wireguard", f"{interface}.sock")
         wait_for("wireguard-go to start", control.exists)
         settings = {
@@ -39,20 +46,24 @@ class WireGuard(Reachable):
             "listen_port": PORT,
             "public_key": raw_key(run("openssl", "pkey", "-pubout", stdin=peer.private_pem).stdout),
             "endpoint": f"{peer.end.ipv4}:{PORT}",
-            "allowed_ip": f"{peer.address}/128",
+            "allowed_ip": str(ipaddress.ip_network(peer.address)),
         }
         with socket.socket(socket.AF_UNIX) as connection:
             connection.connect(str(control))
             connection.sendall("".join(f"{key}={value}\n" for key, value in settings.items()).encode() + b"\n")
             if not connection.recv(100).startswith(b"errno=0"):
                 raise NetworkError("wireguard-go refused its settings")
-        self.ip(f"address add {self.address}/64 dev {interface} nodad", f"link set {interface} up")
+        self.ip(f"address add {self.address} peer {peer.address} dev {interface}", f"link set {interface} up")
 
 
-def start_pair(network: Network) -> tuple[WireGuard, WireGuard]:
+def start_pair(
+    network: Network, *, gateway: bool = False, carries_ipv4: bool = False
+) -> tuple[WireGuard, WireGuard, Route]:
     near, far = network.add(WireGuard, "wireguard-near"), network.add(WireGuard, "wireguard-far")
-    route = network.connect(near, far)
+    route = network.connect(near, far, gateway=gateway)
     near.end, far.end = route.near, route.far
+    near.number, far.number = 1, 2
+    near.carries_ipv4 = far.carries_ipv4 = carries_ipv4
     near.start(far)
     far.start(near)
-    return near, far
+    return near, far, route

@@ -49,6 +49,7 @@ class Host:
         self.name = name
         self.namespace = f"{directory.name}-{name}"
         self.directory = directory / name
+        self.congestion: str | None = None  # TCP's congestion control, in place of the machine's default.
         self._processes: list[Process] = []
 
     def create(self) -> None:
@@ -58,6 +59,8 @@ class Host:
         # Duplicate address detection would keep each new address unusable for a second.
         self.sysctl("ipv6/conf/default/accept_dad", 0)
         self.ip("link set lo up")
+        if self.congestion:
+            self.set_routes("local 127.0.0.1 dev lo table local")
 
     def signal_all(self, number: signal.Signals) -> None:
         for process in self._processes:
@@ -99,6 +102,11 @@ class Host:
 
     def ip(self, *commands: str) -> str:
         return run("ip", "-netns", self.namespace, "-batch", "-", stdin="\n".join(commands) + "\n").stdout
+
+    def set_routes(self, *routes: str) -> None:
+        """They carry `congestion`, as a namespace's own default may only be one that the machine allows everyone."""
+        option = f" congctl {self.congestion}" if self.congestion else ""
+        self.ip(*(f"route replace {route}{option}" for route in routes))
 
     def link(self, interface: str) -> dict[str, Any]:
         """Its settings and counters."""
@@ -161,9 +169,14 @@ class End:
             f"address add {self.ipv6}/64 dev {self.interface} nodad",
             f"link set {self.interface} up",
         )
+        if self.host.congestion:
+            self.host.set_routes(
+                f"198.18.{self.link}.0/24 dev {self.interface} proto kernel src {self.ipv4}",
+                f"2001:db8:{self.link}::/64 dev {self.interface} proto kernel metric 256",
+            )
 
     def add_route(self, to: "End", via: "End") -> None:
-        self.host.ip(f"route add {to.ipv4} via {via.ipv4}", f"route add {to.ipv6} via {via.ipv6}")
+        self.host.set_routes(f"{to.ipv4} via {via.ipv4}", f"{to.ipv6} via {via.ipv6}")
 
     def disable_segmentation_offload(self) -> None:
         self.host.run("ethtool", "--features", self.interface, "tso", "off", "gso", "off", "gro", "off")

@@ -43,7 +43,9 @@ class Route:
 class Network:
     """A context manager. Nothing in it touches an interface of the machine itself."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, congestion: str | None = None) -> None:
+        """`congestion` is TCP's congestion control, for peerings and for what `traffic` sends."""
+        self.congestion = congestion
         self.hosts: list[Host] = []
         self._peerings: list[tuple[Node, Node]] = []
         self._lanes: list[tuple[Router, Router]] = []
@@ -79,6 +81,7 @@ class Network:
 
     def add(self, kind: type[HostType], name: str) -> HostType:
         host = kind(name, self.directory)
+        host.congestion = self.congestion
         self.hosts.append(host)  # First, so that an interrupted creation is undone too.
         host.create()
         return host

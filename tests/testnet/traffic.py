@@ -1,5 +1,6 @@
 """Traffic between nodes. All of it is bounded in time."""
 
+import bisect
 import hashlib
 import itertools
 import json
@@ -61,6 +62,8 @@ def iperf_report(source: Host, target: Reachable, seconds: int, *options: str, p
     server = target.spawn("iperf3", "--server", "--port", port, "--one-off", "--forceflush", log=log)
     wait_for("iperf3 to listen", lambda: "listening" in log.read_text())
     command = ["iperf3", "--client", target.address, "--port", str(port), "--time", str(seconds), "--json", *options]
+    if source.congestion and "--udp" not in options:
+        command += ["--congestion", source.congestion]
     report = json.loads(source.run(*command, timeout=seconds + PATIENCE).stdout)
     if "error" in report:
         raise NetworkError(f"iperf3 from {source.name} to {target.name}: {report['error']}")
@@ -80,6 +83,8 @@ def tcp_pair(source: Host, target: Host, address: str) -> tuple[socket.socket, s
         listener.bind((address, 0))
         listener.listen()
         client = source.socket(family)
+        if source.congestion:
+            client.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, source.congestion.encode())
         client.connect(listener.getsockname())
         server, _ = listener.accept()
     server.settimeout(PATIENCE)
@@ -108,6 +113,33 @@ def transfer(source: Host, target: Reachable, size: int, *, seconds: float = 0) 
         while data := server.recv(1 << 20):
             received.update(data)
         return sent.result(), received.hexdigest()
+
+
+def bulk_transfer(source: Host, target: Reachable, seconds: float) -> tuple[int, float]:
+    """Sends over TCP as fast as it goes. Unlike iperf3 it waits for the last byte, so it leaves none uncounted.
+
+    Returns the bytes that arrived, and their bits per second after the first quarter, which is left to slow start.
+    """
+    chunk = os.urandom(1 << 16)
+    client, server = tcp_pair(source, target, target.address)
+    client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, 4 * len(chunk))  # So that it ends on time.
+    start = time.monotonic()
+
+    def send() -> None:
+        while time.monotonic() < start + seconds:
+            client.sendall(chunk)
+        client.shutdown(socket.SHUT_WR)
+
+    with ThreadPoolExecutor(1) as pool, client, server:
+        sending = pool.submit(send)
+        size, marks = 0, [(start, 0)]
+        while data := server.recv(1 << 20):
+            size += len(data)
+            marks.append((time.monotonic(), size))
+        sending.result()
+    # Bytes that wait behind a loss would count for a later time. The mark at which none do gives the lowest rate.
+    first, last = (bisect.bisect(marks, (start + seconds * share,)) for share in (1 / 4, 1 / 3))
+    return size, min(8 * (size - early) / (marks[-1][0] - when) for when, early in marks[first - 1 : last])
 
 
 class Flow:
