@@ -159,3 +159,19 @@ install_prometheus() {
     dpkg-deb --extract "$directory"/apt/*.deb "$directory"
     rm -r "$directory/apt"
 }
+
+# Debian has testpmd as a program, but ipsec-secgw only as source. That asks every port for RSS and for checksum
+# offload, which a memif refuses, so those two settings are taken out.
+install_dpdk_rivals() {
+    install_packages dpdk-dev dpdk-doc
+    local examples=/usr/share/dpdk/examples directory=$PWD/build/secgw version flags
+    version=$(installed_version libdpdk-dev)
+    [[ $(cat "$directory/version" 2>/dev/null) == "$version" ]] && return 0
+    rm -rf "$directory"
+    cp -r "$examples/ipsec-secgw" "$directory"
+    sed -i '/^static struct rte_eth_conf port_conf/,/^};/ { /RTE_ETH_MQ_RX_RSS/d; /RTE_ETH_RX_OFFLOAD_CHECKSUM/d }' \
+        "$directory/ipsec-secgw.c"
+    read -ra flags <<<"$(pkg-config --cflags --libs libdpdk)"
+    gcc -O3 -w -DALLOW_EXPERIMENTAL_API -I"$examples/common" "$directory"/*.c "${flags[@]}" -o "$directory/ipsec-secgw"
+    echo "$version" >"$directory/version"
+}

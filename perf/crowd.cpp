@@ -7,7 +7,7 @@
 #include <deque>
 
 #include "common/failure.hpp"
-#include "perf/stock_peer.hpp"
+#include "perf/leaf.hpp"
 
 namespace xylem {
 namespace {
@@ -21,7 +21,7 @@ public:
 
     [[noreturn]] void run(std::size_t size) {
         for (bool is_told = false;; serve()) {
-            std::erase_if(joining_, [](const StockPeer* peer) { return peer->tree().parent() != 0; });
+            std::erase_if(joining_, [](const Leaf* peer) { return peer->tree().parent() != 0; });
             while (peers_.size() < size && joining_.size() < joining_at_once) {
                 add_peer();
             }
@@ -34,7 +34,7 @@ public:
 
 private:
     void add_peer() {
-        StockPeer& peer = peers_.emplace_back(address_, port_);
+        Leaf& peer = peers_.emplace_back(address_, port_);
         epoll_event wanted{.events = EPOLLIN, .data = {.ptr = &peer}};
         if (epoll_ctl(poller_.get(), EPOLL_CTL_ADD, peer.awaited().fd, &wanted) != 0) {
             fail_with_errno("cannot watch a socket");
@@ -47,9 +47,9 @@ private:
         std::array<epoll_event, 64> ready{};
         const int count = epoll_wait(poller_.get(), ready.data(), ready.size(), 10);
         for (const epoll_event& event : std::span(ready).first(std::max(count, 0))) {
-            step(*static_cast<StockPeer*>(event.data.ptr));
+            step(*static_cast<Leaf*>(event.data.ptr));
         }
-        std::ranges::for_each(joining_, [](StockPeer* peer) { step(*peer); });
+        std::ranges::for_each(joining_, [](Leaf* peer) { step(*peer); });
         // A few at a time, so that the sweep is no burst.
         for (next_turn_ = std::max(next_turn_, Clock::now() - sweep_interval); next_turn_ <= Clock::now();
              next_turn_ += sweep_interval / static_cast<int>(peers_.size())) {
@@ -57,15 +57,15 @@ private:
         }
     }
 
-    static void step(StockPeer& peer) {
+    static void step(Leaf& peer) {
         peer.step([](ByteView) {});
     }
 
     std::string address_;
     std::uint16_t port_;
     Descriptor poller_{epoll_create1(EPOLL_CLOEXEC)};
-    std::deque<StockPeer> peers_;
-    std::vector<StockPeer*> joining_;
+    std::deque<Leaf> peers_;
+    std::vector<Leaf*> joining_;
     std::size_t turn_ = 0;
     Instant next_turn_;
 };

@@ -7,7 +7,7 @@
 #include "common/failure.hpp"
 #include "common/wire/session.hpp"
 #include "common/wire/traffic.hpp"
-#include "perf/stock_peer.hpp"
+#include "perf/leaf.hpp"
 
 namespace xylem {
 namespace {
@@ -105,8 +105,8 @@ private:
         newest_ = std::max(newest_, number);
     }
 
-    StockPeer source_;
-    StockPeer sink_;
+    Leaf source_;
+    Leaf sink_;
     Bytes payload_;
     std::uint64_t sent_ = 0;
     std::uint64_t newest_ = 0;  // Of those that are no longer under way.

@@ -4,12 +4,13 @@ rig = declare_dependency(
   link_with: static_library('rig', 'far_end.cpp', 'rig.cpp', dependencies: rig_deps))
 
 executable('xylem-relay-bench', 'bare_loop.cpp', 'relay_bench.cpp', 'relay_load.cpp', dependencies: rig)
-stock_peer = declare_dependency(
-  dependencies: [link, router],
-  link_with: static_library('stock_peer', 'stock_peer.cpp', dependencies: [link, router]))
-executable('xylem-generator', 'generator.cpp', dependencies: stock_peer)
-executable('xylem-crowd', 'crowd.cpp', dependencies: stock_peer)
+leaf = declare_dependency(
+  dependencies: [io, link, router],
+  link_with: static_library('leaf', 'leaf.cpp', dependencies: [io, link, router]))
+executable('xylem-generator', 'generator.cpp', dependencies: leaf)
+executable('xylem-crowd', 'crowd.cpp', dependencies: leaf)
 executable('xylem-sprayer', 'sprayer.cpp', dependencies: common)
 executable('xylem-link-emulator', 'link_emulator.cpp', dependencies: common)
 
+subdir('dpdk')
 subdir('sim')

@@ -10,14 +10,14 @@ import sys
 import time
 from pathlib import Path
 
-from bench import crowd, fairness, idle, loss, memory, overhead, paths, plot, relay, reticulum, routes, sites, tcp
+from bench import crowd, dpdk, fairness, idle, loss, memory, overhead, paths, plot, relay, reticulum, routes, sites, tcp
 from bench.figures import Figure
 from testnet import Network, NetworkError
 from testnet.nodes import BUILD
 
 PARTS = {
     part.__name__.removeprefix("bench."): part
-    for part in (memory, tcp, overhead, relay, fairness, paths, crowd, idle, loss, routes, sites, reticulum)
+    for part in (memory, tcp, overhead, relay, dpdk, fairness, paths, crowd, idle, loss, routes, sites, reticulum)
 }
 
 

@@ -1,9 +1,11 @@
-#include "perf/stock_peer.hpp"
+#include "perf/leaf.hpp"
 
 #include <arpa/inet.h>
 #include <netinet/tcp.h>
 
 #include "common/failure.hpp"
+#include "controlplane/noise/handshake.hpp"
+#include "drivers/io/socket.hpp"
 
 namespace xylem {
 namespace {
@@ -42,20 +44,25 @@ std::size_t moved(ssize_t result) {
 
 }  // namespace
 
-StockPeer::StockPeer(const std::string& ipv4, std::uint16_t port)
+Leaf::Leaf(const std::string& ipv4, std::uint16_t port, std::uint16_t lane_port)
     : identity_(seed_of_a_high_key(random_)),
       socket_(dial(ipv4, port)),
-      link_(identity_, {.dialer = true, .as_stock = true}, random_, now_),
-      router_(identity_, random_, {}, now_) {}
+      link_(identity_, {.dialer = true, .as_stock = lane_port == 0}, random_, now_),
+      router_(identity_, random_, {.core = {.lane_port = lane_port}}, now_) {}
 
-pollfd StockPeer::awaited() const noexcept {
+pollfd Leaf::awaited() const noexcept {
     return {socket_.get(), static_cast<short>(POLLIN | (unsent() != 0 ? POLLOUT : 0))};
 }
 
-void StockPeer::take_frames(const std::function<void(ByteView)>& on_traffic) {
+void Leaf::take_frames(const std::function<void(ByteView)>& on_traffic) {
     while (const auto output = link_.poll(now_)) {
         if (const auto* opened = std::get_if<LinkOpened>(&*output)) {
-            router_.handle(LinkUp{.link = only_link, .key = opened->key});
+            router_.handle(LinkUp{.link = only_link,
+                                  .key = opened->key,
+                                  .sealed = opened->is_sealed,
+                                  .psk = psk_of(""),
+                                  .local = local_endpoint(socket_.get()),
+                                  .remote = remote_endpoint(socket_.get())});
         } else if (const auto& frame = std::get<Frame>(*output); frame.type == FrameType::traffic) {
             on_traffic(frame.body);
         } else {
@@ -64,7 +71,7 @@ void StockPeer::take_frames(const std::function<void(ByteView)>& on_traffic) {
     }
 }
 
-void StockPeer::step(const std::function<void(ByteView)>& on_traffic) {
+void Leaf::step(const std::function<void(ByteView)>& on_traffic) {
     now_ = Clock::now();
     router_.set_time(now_, std::chrono::system_clock::now());
     for (std::size_t size = 1; size != 0;) {
@@ -77,6 +84,8 @@ void StockPeer::step(const std::function<void(ByteView)>& on_traffic) {
     while (const auto output = router_.poll()) {
         if (const auto* frame = std::get_if<SendOnLink>(&*output)) {
             link_.send(frame->type, frame->body, now_);
+        } else if (const auto* lane = std::get_if<PublishLane>(&*output)) {
+            lane_ = lane->entry;
         }
     }
     link_.handle_timeout(now_);

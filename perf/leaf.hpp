@@ -10,11 +10,11 @@
 
 namespace xylem {
 
-// A leaf that peers over TCP as a stock node does, and leaves traffic frames to its caller. Whatever goes
-// wrong is a Failure.
-class StockPeer {
+// A leaf of the tree that peers over TCP, and leaves traffic to its caller. Whatever goes wrong is a Failure.
+class Leaf {
 public:
-    StockPeer(const std::string& ipv4, std::uint16_t port);
+    // Without a lane port it passes for a stock node. With one, it seals its stream and agrees on a lane.
+    Leaf(const std::string& ipv4, std::uint16_t port, std::uint16_t lane_port = 0);
 
     // Reads and writes as much as the socket allows, and keeps its place in the tree.
     void step(const std::function<void(ByteView frame)>& on_traffic);
@@ -24,6 +24,8 @@ public:
     [[nodiscard]] std::size_t unsent() const noexcept { return link_.output_size(); }
     [[nodiscard]] const PublicKey& key() const noexcept { return identity_.key(); }
     [[nodiscard]] const Tree& tree() const noexcept { return router_.tree(); }
+    // As a worker would get it, but without a path.
+    [[nodiscard]] const LaneEntry& lane() const noexcept { return lane_; }
 
 private:
     void take_frames(const std::function<void(ByteView)>& on_traffic);
@@ -34,6 +36,7 @@ private:
     Descriptor socket_;
     Link link_;
     Router router_;
+    LaneEntry lane_;
 };
 
 }  // namespace xylem
