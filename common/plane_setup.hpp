@@ -41,6 +41,7 @@ struct SegmentSetup {
     std::size_t mtu = 0;
     std::array<char, max_device_size + 1> device{};  // Empty for a TAP.
     int tap = -1;                                    // Inherited and non-blocking. Dataplane only.
+    bool has_udp_gso = false;                        // The TAP takes UDP GSO packets.
 };
 
 struct WorkerSetup {
@@ -71,6 +72,7 @@ struct PlaneSetup {
     std::uint16_t lane_port = 0;
 
     std::array<char, max_memif_path + 1> host_memif{};  // A socket, in place of the TUN.
+    bool host_has_udp_gso = false;                      // The TUN takes UDP GSO packets.
     std::size_t max_packet = max_host_mtu;  // A larger one from a session is answered with Packet Too Big.
     std::size_t queue_limit = 4 << 20;
     std::size_t queue_total = 32 << 20;

@@ -12,7 +12,7 @@ dataplane = declare_dependency(
     'host/deliver.cpp', 'host/fib.cpp', 'host/host_rx.cpp', 'host/host_tx.cpp',
     'l2/mac_table.cpp', 'l2/segment_rx.cpp', 'l2/segment_tx.cpp', 'l2/segments.cpp',
     'lane/lane_driver.cpp', 'lane/lane_table.cpp',
-    'packet/flow_hash.cpp', 'packet/offload.cpp',
+    'packet/flow_hash.cpp', 'packet/gro.cpp', 'packet/gso.cpp', 'packet/offload.cpp',
     'port/datagram_port.cpp', 'port/ethdev_port.cpp', 'port/exception/bridge.cpp',
     'port/exception/classifier.cpp', 'port/ethernet_queue.cpp', 'port/port_set.cpp', 'port/socket_port.cpp',
     'port/underlay.cpp',

@@ -21,8 +21,9 @@ inline Ipv6Address ipv6_destination(ByteView packet) noexcept {
 
 // Of the 32-bit words in `count` blocks of 32 bytes.
 std::uint64_t sum_of_blocks(const std::uint8_t* bytes, std::size_t count) noexcept;
+std::uint64_t copy_and_sum_blocks(const std::uint8_t* bytes, std::size_t count, std::uint8_t* to) noexcept;
 
-// The Internet checksum (RFC 1071). Only the last part added may have an odd size.
+// The Internet checksum (RFC 1071). Each part counts as if it started at an even offset.
 class Checksum {
 public:
     Checksum& add(ByteView bytes) noexcept {
@@ -36,6 +37,19 @@ public:
         for (std::size_t at = 0; at < bytes.size(); ++at) {
             sum_ += std::uint32_t{bytes[at]} << 8 * at;
         }
+        return *this;
+    }
+
+    // Also copies them, in the same pass.
+    Checksum& add_copying(ByteView bytes, std::uint8_t* to) noexcept {
+        const ByteView rest = bytes.last(bytes.size() % 32);
+        sum_ += copy_and_sum_blocks(bytes.data(), bytes.size() / 32, to);
+        put_bytes(to + (bytes.size() - rest.size()), rest);
+        return add(rest);
+    }
+
+    Checksum& add_word(std::uint16_t word) noexcept {
+        sum_ += swap_bytes(word);
         return *this;
     }
 
@@ -59,9 +73,7 @@ private:
 
 // The sum of a pseudo-header. `addresses` are the source and the destination, of either family.
 inline Checksum pseudo_header(ByteView addresses, std::uint8_t protocol, std::size_t length) noexcept {
-    const std::array<std::uint8_t, 4> rest{static_cast<std::uint8_t>(length >> 8),
-                                           static_cast<std::uint8_t>(length), 0, protocol};
-    return Checksum().add(addresses).add(rest);
+    return Checksum().add(addresses).add_word(protocol).add_word(static_cast<std::uint16_t>(length));
 }
 
 // For a packet without extension headers, whose checksum field is zero.

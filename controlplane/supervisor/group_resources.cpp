@@ -34,6 +34,8 @@ GroupResources::Segments GroupResources::prepare(const std::vector<SegmentConfig
                 place.tap = owner != segments_.end() ? duplicate(owner->tap) : retry_while_in_use([&] {
                     return create_segment_tap(config.interface, config.mtu);
                 });
+                place.has_udp_gso =
+                    owner != segments_.end() ? owner->has_udp_gso : enable_udp_gso(place.tap.get());
             }
         }
     }
@@ -83,6 +85,7 @@ void GroupResources::describe(PlaneSetup& setup) const {
 void GroupResources::add_descriptors(PlaneSetup& setup) const {
     for (std::size_t number = 0; number < max_segments; ++number) {
         setup.segments[number].tap = segments_[number].tap.get();
+        setup.segments[number].has_udp_gso = segments_[number].has_udp_gso;
     }
 }
 

@@ -15,6 +15,7 @@ public:
     struct HeldSegment {
         SegmentConfig config;  // Without a name, its number is free.
         Descriptor tap;
+        bool has_udp_gso = false;
     };
     using Segments = std::array<HeldSegment, max_segments>;
 

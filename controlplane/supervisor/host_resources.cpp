@@ -58,6 +58,7 @@ void HostResources::open_host_interface() {
         host_queues_ = retry_while_in_use([&] {
             return create_tun(*config_.host_interface, plan_.cores.size(), host_mtu_, address_of(key_));
         });
+        host_has_udp_gso_ = enable_udp_gso(host_queues_.front().get());
     }
 }
 
@@ -242,6 +243,7 @@ PlaneSetup HostResources::for_dataplane(PlaneSetup setup) const {
     for (std::size_t i = 0; i < host_queues_.size(); ++i) {
         setup.workers[i].host_queue = host_queues_[i].get();
     }
+    setup.host_has_udp_gso = host_has_udp_gso_;
     for (std::size_t i = 0; i < taps_.size(); ++i) {
         setup.ports[i].tap = taps_[i].queue.get();
     }

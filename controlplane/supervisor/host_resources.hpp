@@ -69,6 +69,7 @@ private:
     std::size_t host_mtu_ = 0;
     PublicKey key_{};
     std::vector<Descriptor> host_queues_;
+    bool host_has_udp_gso_ = false;
     Descriptor lane_port_;
     std::optional<GroupResources> group_;
     ReticulumResources reticulum_;

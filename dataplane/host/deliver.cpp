@@ -2,7 +2,7 @@
 
 #include <netinet/icmp6.h>
 
-#include "dataplane/packet/offload.hpp"
+#include "dataplane/packet/gso.hpp"
 
 namespace xylem {
 
@@ -24,8 +24,8 @@ void DeliverStage::deliver_tso(const Session& session, Packet* message) noexcept
     if (!is_whole_tcp(packet) || load_be<std::uint16_t>(&message->data[1]) < min_tso_segment) {
         return pool.drop(message, DropReason::packet_malformed);
     }
-    const TunHeader header = tso_header(packet, load_be<std::uint16_t>(&message->data[1]));
-    TsoSplitter segments(header, packet);
+    const TunHeader header = gso_header(packet, load_be<std::uint16_t>(&message->data[1]));
+    GsoSplitter segments(header, packet);
     if (!host.is_memif && segments.next_size() <= host.max_packet) {
         message->set_bytes(packet);
         message->gso_size = header.gso_size;

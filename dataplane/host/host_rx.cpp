@@ -1,43 +1,46 @@
 #include "dataplane/host/host_rx.hpp"
 
-#include "dataplane/packet/offload.hpp"
+#include "dataplane/packet/gso.hpp"
 
 namespace xylem {
 
 bool HostRx::run() noexcept {
-    const std::size_t count = host.memif ? receive_from_memif() : host.tun >= 0 ? receive_from_tun() : 0;
+    TunReader reader(pool, read_buffer);
+    const std::size_t count = host.memif      ? receive_from_memif(reader)
+                              : host.tun >= 0 ? receive_from_tun(reader)
+                                              : 0;
     stats.host_rx_packets.add(count);
     return count != 0;
 }
 
-std::size_t HostRx::receive_from_tun() noexcept {
+std::size_t HostRx::receive_from_tun(TunReader& reader) noexcept {
     std::size_t count = 0;
     while (count < burst_size) {
-        const auto packet = read_from_tun(host.tun, read_buffer);
+        const auto packet = reader.read(host.tun);
         if (!packet) {
             break;
         }
         stats.in[Edge::host].add();
-        count += admit(packet->header, packet->bytes);
+        count += admit(packet->header, packet->bytes, reader);
     }
     return count;
 }
 
-std::size_t HostRx::receive_from_memif() noexcept {
-    return host.memif->receive([this](std::optional<ByteSpan> frame) {
+std::size_t HostRx::receive_from_memif(TunReader& reader) noexcept {
+    return host.memif->receive([&](std::optional<ByteSpan> frame) {
         if (!frame) {
             stats.count_drop(DropReason::packet_too_big);
         } else if (frame->size() < ethernet_header_size || ip_start_of(*frame) != ethernet_header_size) {
             stats.count_drop(DropReason::packet_not_ipv6);
         } else {
             host.memif_client = load_array<6>(frame->data() + 6);
-            admit({}, frame->subspan(ethernet_header_size));
+            admit({}, frame->subspan(ethernet_header_size), reader);
         }
     });
 }
 
 // Returns how many packets it came to.
-std::size_t HostRx::admit(const TunHeader& header, ByteSpan bytes) noexcept {
+std::size_t HostRx::admit(const TunHeader& header, ByteSpan bytes, TunReader& reader) noexcept {
     if (capture.wants(host_capture_point)) [[unlikely]] {
         capture.record(host_capture_point, Direction::out, bytes);
     }
@@ -46,20 +49,20 @@ std::size_t HostRx::admit(const TunHeader& header, ByteSpan bytes) noexcept {
         stats.count_drop(to.error());
         return 1;
     }
-    TsoSplitter segments(header, bytes);
+    GsoSplitter segments(header, bytes);
     if (header.gso_type != 0 ? segments.next_size() == 0 : !finish_checksum(header, bytes)) {
         stats.count_drop(DropReason::packet_malformed);
         return 1;
     }
     const Content content = is_ipv6(bytes) ? Content::ipv6 : Content::ipv4;
     if (header.gso_type == 0) {
-        if (Packet* packet = pool.copy(bytes, Packet::message_headroom)) {
+        if (Packet* packet = reader.keep(bytes)) {
             send(*to, packet, content);
         }
         return 1;
     }
     if (session_tx.may_use_tso(to->session, header, bytes)) {
-        if (Packet* packet = pool.copy(bytes, Packet::message_headroom)) {
+        if (Packet* packet = reader.keep(bytes)) {
             store_be<std::uint16_t>(packet->prepend(tso_prefix_size - 1), header.gso_size);
             stats.host_tso_packets.add();
             send(*to, packet, Content::tso);

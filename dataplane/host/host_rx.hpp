@@ -3,11 +3,12 @@
 #include "dataplane/host/host_interface.hpp"
 #include "dataplane/host/site_fib.hpp"
 #include "dataplane/packet/capture.hpp"
+#include "dataplane/packet/tun_reader.hpp"
 #include "dataplane/session/session_tx.hpp"
 
 namespace xylem {
 
-// The host's packets -> their sessions. It does for the kernel what a card would: checksums and TSO.
+// The host's packets -> their sessions. It does for the kernel what a card would: checksums and GSO.
 struct HostRx {
     // True if it found any.
     bool run() noexcept;
@@ -32,9 +33,9 @@ private:
         std::uint32_t flow = 0;
     };
 
-    std::size_t receive_from_tun() noexcept;
-    std::size_t receive_from_memif() noexcept;
-    std::size_t admit(const TunHeader& header, ByteSpan bytes) noexcept;
+    std::size_t receive_from_tun(TunReader& reader) noexcept;
+    std::size_t receive_from_memif(TunReader& reader) noexcept;
+    std::size_t admit(const TunHeader& header, ByteSpan bytes, TunReader& reader) noexcept;
     [[nodiscard]] tl::expected<Destination, DropReason> look_up(ByteView packet) const noexcept;
     void send(const Destination& to, Packet* packet, Content content) noexcept;
 };

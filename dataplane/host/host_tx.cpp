@@ -2,8 +2,7 @@
 
 #include <net/ethernet.h>
 
-#include "dataplane/packet/ip.hpp"
-#include "dataplane/packet/offload.hpp"
+#include "dataplane/packet/gro.hpp"
 
 namespace xylem {
 namespace {
@@ -37,10 +36,10 @@ bool HostTx::run() noexcept {
 
 // Only what came in one turn is coalesced, so nothing waits for more.
 void HostTx::send_to_tun() noexcept {
-    write_coalesced(host.tun, to_host, pool, [this](std::size_t count, bool written) {
-        (written ? stats.out[Edge::host] : stats.drops[DropReason::host_refused]).add(count);
-        stats.host_coalesced.add(written && count > 1 ? count : 0);
-    });
+    const GroCounts counts = write_coalesced(host.tun, host.has_udp_gso, to_host, pool);
+    stats.out[Edge::host].add(counts.written);
+    stats.host_coalesced.add(counts.coalesced);
+    stats.drops[DropReason::host_refused].add(counts.refused);
 }
 
 void HostTx::send_to_memif() noexcept {

@@ -1,39 +1,42 @@
 #include "dataplane/l2/segment_rx.hpp"
 
-#include "dataplane/packet/offload.hpp"
+#include "dataplane/packet/gso.hpp"
 
 namespace xylem {
 
 bool SegmentRx::run() noexcept {
+    TunReader reader(pool, read_buffer);
     std::size_t count = 0;
     for (SegmentEnd& segment : segments.own) {
         if (!segment.port) {
-            count += receive_from_tap(segment);
+            count += receive_from_tap(segment, reader);
             continue;
         }
-        count += segment.port->receive(
-            [&](std::optional<ByteSpan> frame) { take_frame(segment, {}, frame.value_or(ByteSpan())); });
+        count += segment.port->receive([&](std::optional<ByteSpan> frame) {
+            take_frame(segment, {}, frame.value_or(ByteSpan()), reader);
+        });
     }
     return count != 0;
 }
 
-std::size_t SegmentRx::receive_from_tap(SegmentEnd& segment) noexcept {
+std::size_t SegmentRx::receive_from_tap(SegmentEnd& segment, TunReader& reader) noexcept {
     std::size_t count = 0;
     for (std::size_t work = 0; work < burst_size; ++count) {
-        const auto frame = read_from_tun(segment.setup.tap, read_buffer);
+        const auto frame = reader.read(segment.setup.tap);
         if (!frame) {
             break;
         }
-        take_frame(segment, frame->header, frame->bytes);
+        take_frame(segment, frame->header, frame->bytes, reader);
         work += 1 + frame->bytes.size() / 2048;
     }
     stats.in[Edge::segment].add(count);
     return count;
 }
 
-void SegmentRx::take_frame(SegmentEnd& segment, const TunHeader& header, ByteSpan frame) noexcept {
+void SegmentRx::take_frame(SegmentEnd& segment, const TunHeader& header, ByteSpan frame,
+                           TunReader& reader) noexcept {
     const std::uint8_t ip_start = Segments::is_frame(frame) ? ip_start_of(frame) : not_ip;
-    TsoSplitter pieces(header, frame, ip_start);
+    GsoSplitter pieces(header, frame, ip_start);
     if (!Segments::is_frame(frame) ||
         (header.gso_type != 0 ? pieces.next_size() == 0 : !finish_checksum(header, frame))) {
         return stats.count_drop(DropReason::segment_malformed);
@@ -45,8 +48,8 @@ void SegmentRx::take_frame(SegmentEnd& segment, const TunHeader& header, ByteSpa
     const std::uint32_t flow = ip_start != not_ip ? flow_hash.of_packet(frame.subspan(ip_start))
                                                   : flow_hash.of_bytes(frame.first(12));
     const auto send = [&](const Face* only, std::uint16_t form, ByteView bytes) {
-        if (Packet* copy = pool.copy(bytes, Packet::message_headroom)) {
-            send_to_members(segment, only, form, flow, copy);
+        if (Packet* kept = reader.keep(bytes)) {
+            send_to_members(segment, only, form, flow, kept);
         }
     };
     const auto place = segment.macs.find(MacTable::name_of(frame.data(), vlan_of(frame)));

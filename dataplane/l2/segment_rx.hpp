@@ -1,6 +1,7 @@
 #pragma once
 
 #include "dataplane/l2/segments.hpp"
+#include "dataplane/packet/tun_reader.hpp"
 #include "dataplane/session/session_tx.hpp"
 
 namespace xylem {
@@ -20,8 +21,8 @@ struct SegmentRx {
     SessionTx& session_tx;
 
 private:
-    std::size_t receive_from_tap(SegmentEnd& segment) noexcept;
-    void take_frame(SegmentEnd& segment, const TunHeader& header, ByteSpan frame) noexcept;
+    std::size_t receive_from_tap(SegmentEnd& segment, TunReader& reader) noexcept;
+    void take_frame(SegmentEnd& segment, const TunHeader& header, ByteSpan frame, TunReader& reader) noexcept;
     void send_to_members(const SegmentEnd& segment, const Face* only, std::uint16_t form, std::uint32_t flow,
                          Packet* frame) noexcept;
 };

@@ -1,7 +1,8 @@
 #include "dataplane/l2/segment_tx.hpp"
 
 #include "common/wire/session.hpp"
-#include "dataplane/packet/offload.hpp"
+#include "dataplane/packet/gro.hpp"
+#include "dataplane/packet/gso.hpp"
 
 namespace xylem {
 
@@ -19,9 +20,10 @@ bool SegmentTx::run() noexcept {
             send_to_port(segment);
             continue;
         }
-        write_coalesced(segment.setup.tap, segment.outgoing, pool, [this](std::size_t count, bool written) {
-            (written ? stats.out[Edge::segment] : stats.drops[DropReason::segment_refused]).add(count);
-        });
+        const GroCounts counts =
+            write_coalesced(segment.setup.tap, segment.setup.has_udp_gso, segment.outgoing, pool);
+        stats.out[Edge::segment].add(counts.written);
+        stats.drops[DropReason::segment_refused].add(counts.refused);
     }
     return any;
 }
@@ -73,7 +75,7 @@ void SegmentTx::send_to_port(SegmentEnd& segment) noexcept {
             }
             continue;
         }
-        TsoSplitter pieces(tso_header(frame->bytes(), frame->gso_size, frame->ip_start), frame->bytes(),
+        GsoSplitter pieces(gso_header(frame->bytes(), frame->gso_size, frame->ip_start), frame->bytes(),
                            frame->ip_start);
         for (std::uint8_t* to = nullptr;
              pieces.next_size() != 0 && (to = port.append(pieces.next_size())) != nullptr;) {

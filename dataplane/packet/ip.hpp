@@ -6,6 +6,7 @@
 namespace xylem {
 
 inline constexpr std::size_t ipv4_header_size = 20;
+inline constexpr std::size_t ipv4_id = 4;  // Where the field is.
 
 inline bool is_ipv4(ByteView packet) noexcept {
     return packet.size() >= ipv4_header_size && packet[0] >> 4 == 4;
@@ -24,6 +25,22 @@ inline ByteView ip_destination(ByteView packet) noexcept {
     return ip_addresses(packet).last(ip_addresses(packet).size() / 2);
 }
 
+inline bool has_stated_size(ByteView packet) noexcept {
+    return packet.size() == (is_ipv4(packet) ? load_be<std::uint16_t>(&packet[2])
+                                             : ipv6_header_size + load_be<std::uint16_t>(&packet[4]));
+}
+
+// `header` includes IPv4's options.
+inline void set_ip_size(ByteSpan header, std::size_t size) noexcept {
+    if (is_ipv4(header)) {
+        store_be<std::uint16_t>(&header[2], static_cast<std::uint16_t>(size));
+        store_be<std::uint16_t>(&header[10], 0);
+        store_be<std::uint16_t>(&header[10], Checksum().add(header).value());
+    } else {
+        store_be<std::uint16_t>(&header[4], static_cast<std::uint16_t>(size - ipv6_header_size));
+    }
+}
+
 struct IpPayload {
     std::uint8_t protocol = 0;
     std::size_t start = 0;  // 0 for a fragment, or behind IPv4 options.
@@ -40,6 +57,12 @@ inline IpPayload ip_payload(ByteView packet) noexcept {
 inline constexpr std::size_t ethernet_header_size = 14;
 inline constexpr std::size_t vlan_tag_size = 4;
 inline constexpr std::uint8_t not_ip = 255;
+
+// Empty unless a packet of either family starts there.
+inline ByteView ip_packet_in(ByteView bytes, std::size_t ip_start) noexcept {
+    const ByteView packet = ip_start != not_ip ? bytes.subspan(ip_start) : ByteView();
+    return is_ipv6(packet) || is_ipv4(packet) ? packet : ByteView();
+}
 
 inline bool is_vlan_tag(ByteView frame, std::size_t at) noexcept {
     return frame.size() >= at + vlan_tag_size + 2 &&

@@ -53,6 +53,7 @@ Worker::Worker(const PlaneSetup& setup, SharedMemory& memory, WorkerSet& workers
       handoffs_(index, rings_from(index, workers, setup, memory), pool_, stats_),
       ports_({turn_, stats_, capture_, index, setup.lane_port}, devices.ports, devices.exceptions, handoffs_),
       host_{.tun = setup.workers[index].host_queue,
+            .has_udp_gso = setup.host_has_udp_gso,
             .is_memif = setup.host_memif[0] != 0,
             .max_packet = setup.max_packet},
       lane_context_{pool_, stats_, random_, static_cast<std::uint8_t>(index), setup.dataplane_start},

@@ -20,6 +20,7 @@ namespace {
 constexpr std::uint32_t transmit_queue_length = 4096;
 constexpr std::uint8_t mesh_prefix_length = 7;
 constexpr unsigned offloads = TUN_F_CSUM | TUN_F_TSO4 | TUN_F_TSO6;
+constexpr unsigned udp_offloads = 0x20 | 0x40;  // TUN_F_USO4 and TUN_F_USO6, which older headers lack.
 
 // False, with errno set, if it fails.
 bool apply_change(const NetlinkRequest& change) {
@@ -122,6 +123,10 @@ Descriptor create_segment_tap(const std::string& name, std::size_t mtu) {
         fail_with_errno("cannot configure the interface " + name);
     }
     return tap;
+}
+
+bool enable_udp_gso(int queue) noexcept {
+    return ioctl(queue, TUNSETOFFLOAD, offloads | udp_offloads) == 0;
 }
 
 bool change_ipv4_address(const std::string& name, ByteView address, bool adds) {

@@ -14,6 +14,7 @@ struct TunHeader {
     static constexpr std::uint8_t needs_checksum = 1;
     static constexpr std::uint8_t tcp_over_ipv4 = 1;
     static constexpr std::uint8_t tcp_over_ipv6 = 4;
+    static constexpr std::uint8_t udp = 5;  // GSO_UDP_L4, over either family.
 
     std::uint8_t flags = 0;
     std::uint8_t gso_type = 0;
@@ -36,6 +37,10 @@ Descriptor create_tap(const std::string& name);
 
 // The same for a segment. Its frames come behind a TunHeader, as packets do on the host interface.
 Descriptor create_segment_tap(const std::string& name, std::size_t mtu);
+
+// Has the kernel leave UDP segmentation, too, to the reader of a TUN or a segment's TAP. If it can, it also
+// takes UDP GSO packets. Before Linux 6.2 this returns false, and changes nothing.
+bool enable_udp_gso(int queue) noexcept;
 
 // An interface without an IPv4 address borrows any other's, as the source of what the host sends there.
 // False, with errno set, if it fails.

@@ -69,11 +69,12 @@ Bench::Bench() {
               .port_count = 1,
               .ports = {{{.device = {"bench"}, .tap = sockets_[2][0].get()}}},
               .lane_port = 9001,
+              .host_has_udp_gso = true,
               .max_packet = 1400,
               .queue_limit = 64 << 10,
               .queue_total = 1 << 20,
               .max_routes = bench_routes,
-              .segments = {{{.id = segment, .mtu = 1500, .tap = sockets_[1][0].get()}}}};
+              .segments = {{{.id = segment, .mtu = 1500, .tap = sockets_[1][0].get(), .has_udp_gso = true}}}};
     const Devices devices{{&*hardware().port, 1}, nullptr, exceptions_.get(), &fib(), segment_ports_};
     bridge_.emplace(setup_, *memory, *exceptions_);
     SeededRandom random(1);

@@ -1,7 +1,7 @@
 // What reaches a worker from outside: from a port, a stream, the host and a segment.
 #include "common/wire/traffic.hpp"
-#include "dataplane/packet/ip.hpp"
-#include "dataplane/packet/offload.hpp"
+#include "dataplane/packet/gro.hpp"
+#include "dataplane/packet/gso.hpp"
 #include "tests/fuzz/bench.hpp"
 #include "tests/fuzz/script.hpp"
 
@@ -35,17 +35,64 @@ void parse_alone(Bytes bytes) {
     }
 }
 
+// What GRO joins must be cut into the same payloads again, as the kernel will.
+void join_alone(const std::vector<Bytes>& segments) {
+    static WorkerStats stats;
+    static PacketPool pool(stats, 1 << 20);
+    const L4Header l4 = l4_header_of(segments.front());
+    GroPacket whole(pool.copy(segments.front()), l4);
+    for (const Bytes& segment : std::span(segments).subspan(1)) {
+        Packet* packet = pool.copy(segment);
+        if (l4.protocol == 0 || !whole.has_flow_of(*packet, l4_header_of(segment)) || !whole.append(packet)) {
+            pool.release(packet);
+            break;
+        }
+    }
+    const TunHeader header = whole.finish();
+    Bytes joined;
+    for (; Packet* part = whole.packets.pop(); pool.release(part)) {
+        append(joined, part->bytes());
+    }
+    GsoSplitter again(header, joined);
+    for (const Bytes& segment : std::span(segments).first(whole.count > 1 ? whole.count : 0)) {
+        require(again.next_size() == segment.size(), "GRO keeps the segments' sizes");
+        Bytes restored(segment.size());
+        again.write_next(restored.data());
+        require(same_bytes(ByteView(restored).subspan(l4.end), ByteView(segment).subspan(l4.end)),
+                "GRO keeps the segments' payloads");
+    }
+}
+
 void cut_alone(ByteView framed) {
     WireReader reader(framed);
     const auto header = std::bit_cast<TunHeader>(reader.array<sizeof(TunHeader)>());
     Bytes packet = to_bytes(reader.rest());
-    if (is_ipv6(packet) || is_ipv4(packet)) {
-        TsoSplitter segments(header, packet);
-        for (int count = 0; count < 4 && segments.next_size() != 0; ++count) {
-            segments.write_next(Bytes(segments.next_size()).data());
-        }
-        finish_checksum(header, packet);
+    std::vector<Bytes> segments;
+    for (GsoSplitter splitter(header, packet); segments.size() < 4 && splitter.next_size() != 0;) {
+        splitter.write_next(segments.emplace_back(splitter.next_size()).data());
     }
+    if (!segments.empty()) {
+        join_alone(segments);
+    }
+    finish_checksum(header, packet);
+}
+
+// With the whole checksum, or with the part that a GSO packet has.
+Bytes udp_packet(ByteView source, ByteView destination, std::size_t payload, bool is_gso) {
+    Bytes packet = tcp_packet(source, destination, 0);
+    const std::size_t start = ip_payload(packet).start;
+    const auto size = static_cast<std::uint16_t>(UdpHeader::size + payload);
+    packet.resize(start + UdpHeader::size);
+    packet.resize(start + size, 1);
+    packet[is_ipv4(packet) ? 9 : 6] = IPPROTO_UDP;
+    set_ip_size(ByteSpan(packet).first(start), packet.size());
+    store_be<std::uint16_t>(&packet[start + UdpHeader::length], size);
+    store_be<std::uint16_t>(&packet[start + UdpHeader::checksum],
+                            pseudo_header(ip_addresses(packet), IPPROTO_UDP, size).partial_value());
+    if (!is_gso) {
+        finish_checksum(gso_header(packet, 0), packet);
+    }
+    return packet;
 }
 
 void take(Bench& bench, const Input& step) {
@@ -169,6 +216,22 @@ std::vector<Bytes> seeds() {
         {tunnelled(0, plain_frame_form, tcp_packet(there, here, 8)),
          step(segment, zeros,
               {offloaded(TunHeader::tcp_over_ipv4, 34), ethernet_frame(large(here, there), 1, 2)})});
+    const auto udp_gso = [](ByteView packet, std::size_t ip_start) {
+        return concat({plain_bytes(gso_header(packet, 10, ip_start)), packet});
+    };
+    const Ipv6Address member = address_of(Bench::remote_keys[0]);
+    for (const auto& [content, near, far] :
+         {std::tuple<Content, ByteView, ByteView>(Content::ipv4, here, there),
+          {Content::ipv6, own, member}}) {
+        const Bytes batch = udp_packet(near, far, 35, true);
+        const Bytes datagram = udp_packet(far, near, 10, false);
+        add(Edge::port, {step(host, 0, {udp_gso(batch, 0)})});
+        add(Edge::port, {step(segment, 0, {udp_gso(ethernet_frame(batch, 1, 2), ethernet_header_size)})});
+        add(Edge::host,
+            {step(message, 2, {octets(content), datagram}), step(message, 0, {octets(content), datagram})});
+        add(Edge::segment,
+            {tunnelled(2, plain_frame_form, datagram), tunnelled(0, plain_frame_form, datagram)});
+    }
     add(Edge::segment, {tunnelled(zeros, 600, large(own, own)), tunnelled(0, notice_form, octets(0))});
     add(Edge::port, {step(segment, 0, {plain_header, ethernet_frame(tcp_packet(own, own, 8), 1, 2)})});
     add(Edge::kernel, {step(tap, 0, {plain_header, ethernet_frame(tcp_packet(here, there, 8), 1, 2)}),

@@ -1,8 +1,8 @@
-#include "dataplane/packet/offload.hpp"
-
 #include <gtest/gtest.h>
 
 #include "common/crypto/random.hpp"
+#include "dataplane/packet/gro.hpp"
+#include "dataplane/packet/gso.hpp"
 #include "tests/unit/dataplane/plain_sum.hpp"
 
 namespace xylem {
@@ -42,13 +42,13 @@ TunHeader gso_type(std::uint16_t size) {
 
 std::vector<Bytes> cut(ByteView packet, const TunHeader& header) {
     std::vector<Bytes> segments;
-    for (TsoSplitter segmenter(header, packet); segmenter.next_size() != 0;) {
+    for (GsoSplitter segmenter(header, packet); segmenter.next_size() != 0;) {
         segmenter.write_next(segments.emplace_back(segmenter.next_size()).data());
     }
     return segments;
 }
 
-TEST(TsoSplitter, MakesWholePacketsAndGivesEachFlagToTheRightOne) {
+TEST(GsoSplitter, MakesWholePacketsAndGivesEachFlagToTheRightOne) {
     const Bytes packet = large_packet(2501, 0x80 | ack | push | 0x01);
     const std::vector<Bytes> segments = cut(packet, gso_type(1000));
     ASSERT_EQ(segments.size(), 3U);
@@ -64,7 +64,7 @@ TEST(TsoSplitter, MakesWholePacketsAndGivesEachFlagToTheRightOne) {
     }
 }
 
-TEST(TsoSplitter, RefusesAHeaderThatDoesNotFitItsPacket) {
+TEST(GsoSplitter, RefusesAHeaderThatDoesNotFitItsPacket) {
     Bytes packet = large_packet(100, ack);
     EXPECT_TRUE(cut(packet, gso_type(0)).empty());
     EXPECT_TRUE(cut(ByteView(packet).first(headers - 1), gso_type(10)).empty());
@@ -78,6 +78,12 @@ TEST(TsoSplitter, RefusesAHeaderThatDoesNotFitItsPacket) {
 
 class GroPacketTest : public testing::Test {
 protected:
+    GroPacket start(ByteView segment) { return {pool.copy(segment), l4_header_of(segment)}; }
+    bool joins(GroPacket& whole, ByteView segment) {
+        Packet* packet = pool.copy(segment);
+        return whole.has_flow_of(*packet, l4_header_of(segment)) && whole.append(packet);
+    }
+
     WorkerStats stats;
     PacketPool pool{stats, 1 << 20};
 };
@@ -86,10 +92,9 @@ TEST_F(GroPacketTest, JoinsSegmentsIntoThePacketThatTheyWereCutFrom) {
     for (const std::size_t payload : {1209, 2416, 30'001, 65'535 - 72}) {
         const Bytes packet = large_packet(payload, ack | push);
         const std::vector<Bytes> segments = cut(packet, gso_type(1208));
-        GroPacket run(pool.copy(segments[0]));
+        GroPacket run = start(segments[0]);
         for (const Bytes& segment : std::span(segments).subspan(1)) {
-            ASSERT_TRUE(run.is_same_connection(segment));
-            ASSERT_TRUE(run.append(pool.copy(segment)));
+            ASSERT_TRUE(joins(run, segment));
         }
         const TunHeader header = run.finish();
         const TunHeader expected = gso_type(1208);
@@ -111,19 +116,17 @@ TEST_F(GroPacketTest, LeavesOutASegmentThatDiffersInAnyByteOfItsHeaders) {
             store_be<std::uint16_t>(&changed[checksum_at], static_cast<std::uint16_t>(pseudo_sum(changed)));
             finish_checksum(gso_type(0), changed);
         }
-        GroPacket run(pool.copy(segments[0]));
-        EXPECT_FALSE(GroPacket::is_tcp(changed) && run.is_same_connection(changed) &&
-                     run.append(pool.copy(changed)))
-            << at;
+        GroPacket run = start(segments[0]);
+        EXPECT_FALSE(joins(run, changed)) << at;
     }
 }
 
 TEST_F(GroPacketTest, DoesNotHideDamageOrAGap) {
     std::vector<Bytes> segments = cut(large_packet(300, ack), gso_type(100));
-    EXPECT_FALSE(GroPacket(pool.copy(segments[0])).append(pool.copy(segments[2])));
+    EXPECT_FALSE(start(segments[0]).append(pool.copy(segments[2])));
     segments[1].back() ^= 1;
-    EXPECT_FALSE(GroPacket(pool.copy(segments[0])).append(pool.copy(segments[1])));
-    GroPacket damaged(pool.copy(segments[1]));
+    EXPECT_FALSE(start(segments[0]).append(pool.copy(segments[1])));
+    GroPacket damaged = start(segments[1]);
     EXPECT_FALSE(damaged.append(pool.copy(segments[2])));
     EXPECT_EQ(damaged.finish().flags, 0);
 }
