@@ -17,6 +17,10 @@ enum class HugePages : std::uint8_t { off, if_free, on };
 
 inline constexpr std::size_t max_device_size = 255;
 inline constexpr std::size_t max_memif_path = 107;
+inline constexpr std::size_t max_port_reason = 511;
+
+// In place of an interface: the socket port that is bound to none, and serves every route.
+inline constexpr std::string_view wildcard_port = "auto";
 
 // A device is a PCI address or a virtual device such as net_pcap0, then perhaps its driver's arguments.
 inline std::string_view device_name(std::string_view device) noexcept {
@@ -32,8 +36,11 @@ struct PortSetup {
     std::array<char, max_device_size + 1> device{};  // Empty unless the port is dedicated.
     int tap = -1;                                    // Inherited and non-blocking. Dataplane only.
     bool is_socket = false;
+    bool needs_zero_copy = false;                    // Without it, a shared port must fail to open.
+    std::array<char, max_port_reason + 1> reason{};  // Why it is of this kind, for `xylem status`.
 
     [[nodiscard]] bool is_dedicated() const noexcept { return device[0] != 0; }
+    [[nodiscard]] bool is_wildcard() const noexcept { return interface.data() == wildcard_port; }
 };
 
 struct SegmentSetup {

@@ -60,8 +60,11 @@ struct StreamCredits {
 
 // Written by the dataplane, off the workers.
 struct PortStatus {
-    SharedValue<std::size_t> max_mtu;  // Set before the control plane starts.
-    Counter overruns;                  // Frames that the port had no room to receive.
+    SharedValue<bool> is_opening;  // If the dataplane ends meanwhile, this port is to blame.
+    // Set before the control plane starts.
+    SharedValue<bool> is_zero_copy;
+    SharedValue<std::size_t> max_mtu;
+    Counter overruns;  // Frames that the port had no room to receive.
     // The exception path of a dedicated port.
     Counter to_kernel;
     Counter from_kernel;

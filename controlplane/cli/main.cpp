@@ -97,7 +97,7 @@ private:
         init.add_option("--peer", call_.peers, "A peer to dial. May be repeated")
             ->type_name("URI")
             ->allow_extra_args(false);
-        init.add_option("--port", call_.ports, "An interface for lanes. May be repeated")
+        init.add_option("--port", call_.ports, "Keep lanes to this interface. May be repeated")
             ->type_name("NAME")
             ->allow_extra_args(false);
         init.add_flag("--print", call_.print, "Print it, and write no file");

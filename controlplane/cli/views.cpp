@@ -5,6 +5,7 @@
 
 #include <map>
 #include <set>
+#include <sstream>
 
 #include "common/bytes.hpp"
 #include "controlplane/cli/table.hpp"
@@ -121,6 +122,19 @@ private:
     std::string text_;
 };
 
+void explain_port(const Json& port, Table& table) {
+    const std::string method = field(port, "method");
+    const char* words = method == "socket"               ? "UDP sockets"
+                        : method == "dedicated"          ? "a DPDK driver"
+                        : port.value("zero_copy", false) ? "zero-copy AF_XDP"
+                                                         : "AF_XDP in copy mode";
+    std::istringstream lines(
+        fmt::format("{} uses {}: {}", field(port, "name"), words, port.value("reason", "")));
+    for (std::string line; std::getline(lines, line);) {
+        table.add_detail(line);
+    }
+}
+
 }  // namespace
 
 std::string view_status(const Json& status) {
@@ -141,6 +155,9 @@ std::string view_status(const Json& status) {
                                                 : "none"});
     const auto ports = status.value("ports", std::vector<std::string>());
     table.add_row({"ports", ports.empty() ? "none, so no lanes" : fmt::format("{}", fmt::join(ports, ", "))});
+    for (const Json& port : status.value("port_methods", Json::array())) {
+        explain_port(port, table);
+    }
     for (const char* key : {"workers", "peers", "lanes", "sessions", "version"}) {
         table.add_row({key, field(status, key)});
     }

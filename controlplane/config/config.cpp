@@ -163,6 +163,11 @@ ServiceAddress service_address_of(const PeerUri& listener) {
             .port = address.port};
 }
 
+bool Config::makes_interface(std::string_view interface) const noexcept {
+    return (interface == host_interface && !host_memif) ||
+           std::ranges::count(group.segments, interface, &SegmentConfig::interface) != 0;
+}
+
 bool Config::listens_on_reticulum() const noexcept {
     return std::ranges::count(listen, Scheme::rns, &PeerUri::scheme) != 0;
 }

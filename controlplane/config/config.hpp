@@ -29,12 +29,16 @@ struct ServiceAddress {
 
 ServiceAddress service_address_of(const PeerUri& listener);
 
-struct PortConfig {
-    std::string interface;
-    std::string device;  // Empty unless the port is dedicated.
-    bool socket = false;
+enum class PortMode : std::uint8_t { automatic, xdp, socket };
 
-    [[nodiscard]] bool is_shared() const noexcept { return device.empty() && !socket; }
+struct PortConfig {
+    std::string interface;  // Or `wildcard_port`.
+    std::string device;     // Empty unless the port is dedicated, and then the mode means nothing.
+    PortMode mode = PortMode::xdp;
+    bool socket = false;  // Another way to write that mode. Once the config is read, the two agree.
+
+    [[nodiscard]] bool is_dedicated() const noexcept { return !device.empty(); }
+    [[nodiscard]] bool is_wildcard() const noexcept { return interface == wildcard_port; }
 };
 
 enum class IdleMode : std::uint8_t { sleep, spin };
@@ -89,6 +93,8 @@ struct Config {
         return state_dir / "transport_identity";
     }
     [[nodiscard]] bool has_group() const noexcept { return group.is_on() || group_password_file; }
+    // The host interface and the segments' TAPs. What is sent there enters the mesh.
+    [[nodiscard]] bool makes_interface(std::string_view interface) const noexcept;
     [[nodiscard]] bool listens_on_reticulum() const noexcept;
     [[nodiscard]] bool uses_reticulum() const noexcept;
 };

@@ -2,6 +2,7 @@
 
 #include "common/limits.hpp"
 #include "controlplane/config/group_keys.hpp"
+#include "controlplane/config/port_keys.hpp"
 #include "controlplane/config/reticulum_keys.hpp"
 
 namespace xylem {
@@ -50,25 +51,6 @@ bool admit_peer(const Value& value, const PeerConfig& peer, const std::vector<Pe
     return has_carrier(value, peer.uri);
 }
 
-bool admit_port(const Value& value, const PortConfig& port, const std::vector<PortConfig>& earlier) {
-    if (std::ranges::count(earlier, port.interface, &PortConfig::interface) != 0) {
-        value.refuse(fmt::format("{} is listed twice; remove one", port.interface));
-    }
-    if (port.socket && !port.device.empty()) {
-        value.refuse("a port has either a device or a socket; remove one");
-    }
-    const auto same_device = [&](const PortConfig& other) {
-        return device_name(other.device) == device_name(port.device);
-    };
-    if (!port.device.empty() && std::ranges::any_of(earlier, same_device)) {
-        value.refuse("this device is listed twice; remove one, or number the virtual devices differently");
-    }
-    if (earlier.size() == max_ports) {
-        value.refuse(fmt::format("there can be at most {} ports; remove some", max_ports));
-    }
-    return true;
-}
-
 // Every key, in the order in which `xylem check` prints them.
 Fields<Config> make_fields() {
     static const Record<PeerConfig> peer{{
@@ -91,12 +73,6 @@ Fields<Config> make_fields() {
         {"password", &MulticastConfig::password, Password{max_link_password},
          "The same on all nodes that are to meet"},
     }};
-    static const Record<PortConfig> port{{
-        {"interface", &PortConfig::interface, InterfaceName{},
-         "An Ethernet interface to share; with `device`, the name of its TAP"},
-        {"device", &PortConfig::device, Device{}, "Makes the port a dedicated one"},
-        {"socket", &PortConfig::socket, Flag{}, "Makes it a [socket port](ports.md#socket-ports)"},
-    }};
     Fields<Config> fields{
         {"profile", &Config::profile, Profile{}, "The [profile](#profiles) that this file overrides", live},
         {"name", &Config::name, Text{},
@@ -117,8 +93,9 @@ Fields<Config> make_fields() {
          "Who may dial the listeners. Empty allows anyone", live},
         {"multicast", &Config::multicast, Records<MulticastConfig>{multicast},
          "Rules for [discovery](streams.md#discovery). An interface follows its first match"},
-        {"ports", &Config::ports, Records<PortConfig>{port, admit_port},
-         "Up to 8 [ports](ports.md) for lanes. A name alone will do"},
+        {"ports", &Config::ports, Ports{},
+         "[`auto`](ports.md#automatic-ports) for lanes on every route, or up to 8 [ports](ports.md). A name "
+         "alone will do"},
         {"lane.port", &Config::lane_port, Integer{1, 65535}, "The UDP port that lanes arrive on"},
         {"host.interface", &Config::host_interface, WordOr{"none", InterfaceName{}},
          "The TUN interface. A pure relay needs none"},

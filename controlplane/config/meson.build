@@ -10,6 +10,6 @@ config_deps = [common, boost, reticulum_interface, yaml]
 config = declare_dependency(
   dependencies: config_deps,
   link_with: static_library('config',
-    'config.cpp', 'group_keys.cpp', 'keys.cpp', 'kinds.cpp', 'node.cpp', 'reticulum_keys.cpp',
+    'config.cpp', 'group_keys.cpp', 'keys.cpp', 'kinds.cpp', 'node.cpp', 'port_keys.cpp', 'reticulum_keys.cpp',
     'schema.cpp', 'text.cpp', 'units.cpp', 'value.cpp', 'yaml_parser.cpp',
     dependencies: config_deps))

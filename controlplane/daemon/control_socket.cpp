@@ -10,12 +10,23 @@ Json text_or_null(std::string_view text) {
     return text.empty() ? Json() : Json(text);
 }
 
+Json describe_port(const PortSetup& port, const PortStatus& state) {
+    return {{"name", port.interface.data()},
+            {"method", port.is_dedicated() ? "dedicated"
+                       : port.is_socket    ? "socket"
+                                           : "xdp"},
+            {"zero_copy", state.is_zero_copy.load()},
+            {"reason", port.reason.data()}};
+}
+
 Json status(Node& node, const Json& /*arguments*/) {
     const Tree& tree = node.router().tree();
     const auto& peerings = node.router().peerings().all();
     const CrashReport& crashes = node.launch.crashes;
     Json ports = Json::array();
+    Json methods = Json::array();
     for (const PortSetup& port : std::span(node.setup.ports).first(node.setup.port_count)) {
+        methods.push_back(describe_port(port, node.memory().ports[ports.size()]));
         ports.push_back(port.interface.data());
     }
     Json result{{"name", node.config.name}};
@@ -38,6 +49,7 @@ Json status(Node& node, const Json& /*arguments*/) {
           {"mtu", node.host_mtu()},
           {"memif", text_or_null(node.setup.host_memif.data())}}},
         {"ports", ports},
+        {"port_methods", methods},
         {"workers", node.setup.worker_count},
         {"peers", peerings.size()},
         {"lanes",

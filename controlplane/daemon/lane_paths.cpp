@@ -49,27 +49,51 @@ void LanePaths::resolve(Known& known) {
                           : LanePath{};
 }
 
+// The wildcard port comes last.
+const PortSetup* LanePaths::port_for(unsigned interface) const noexcept {
+    for (const PortSetup& port : std::span(setup_.ports).first(setup_.port_count)) {
+        if (port.index == interface || port.is_wildcard()) {
+            return &port;
+        }
+    }
+    return nullptr;
+}
+
 LanePath LanePaths::find_path(const IpAddress& local, const Endpoint& remote, const LanePath& before,
                               std::string& obstacle) {
+    const auto refuse = [&](std::string_view why) {
+        obstacle = fmt::format("no lane: the route to {} {}", format_address(remote.address), why);
+        return LanePath{};
+    };
     const auto route = netlink_.route(remote, local);
-    const std::span ports = std::span(setup_.ports).first(setup_.port_count);
-    const auto port = std::find_if(ports.begin(), ports.end(), [&](const PortSetup& each) {
-        return route && each.index == route->interface;
-    });
-    const auto link = port != ports.end() ? netlink_.link(port->index) : std::nullopt;
+    const auto link = route ? netlink_.link(route->interface) : std::nullopt;
     if (!link) {
-        obstacle = fmt::format("no lane: the route to {} does not use one of `ports`",
-                               format_address(remote.address));
-        return {};
+        return refuse("is gone");
     }
+    const PortSetup* port = port_for(link->index);
+    if (port == nullptr) {
+        return refuse("does not use one of `ports`");
+    }
+    if (config_.makes_interface(link->name)) {  // Each datagram could come back to be sealed again.
+        return refuse("leads into the mesh");
+    }
+    if (route->is_local && remote.port == setup_.lane_port) {
+        return refuse("leads back to this router, as it does behind a local proxy");
+    }
+    const auto number = static_cast<std::uint8_t>(port - setup_.ports.data());
     // The route's own MTU is left to the probes, since forged ICMP can lower it.
-    const std::size_t mtu =
-        std::min<std::size_t>(link->mtu, memory_.ports[port - ports.begin()].max_mtu.load());
+    const std::size_t mtu = std::min<std::size_t>(link->mtu, memory_.ports[number].max_mtu.load());
     const std::size_t overhead = underlay_overhead(remote.address.is_v4());
     if (mtu < min_datagram + overhead) {
-        obstacle =
-            fmt::format("no lane: {} needs an MTU of {}", port->interface.data(), min_datagram + overhead);
+        obstacle = fmt::format("no lane: {} needs an MTU of {}", link->name, min_datagram + overhead);
         return {};
+    }
+    LanePath path{.max_datagram = static_cast<std::uint16_t>(mtu - overhead),
+                  .port = number,
+                  .source = local,
+                  .remote = remote};
+    if (port->is_socket) {  // The kernel finds the neighbour, if the device has any.
+        return path;
     }
     const auto neighbour = netlink_.neighbour(route->interface, route->next_hop);
     if (!neighbour || neighbour->stale) {
@@ -78,12 +102,9 @@ LanePath LanePaths::find_path(const IpAddress& local, const Endpoint& remote, co
     if (!neighbour) {  // An entry that was only flushed is no reason to stop: heartbeats will tell.
         return before.remote == remote ? before : LanePath{};
     }
-    return {static_cast<std::uint16_t>(mtu - overhead),
-            static_cast<std::uint8_t>(port - ports.begin()),
-            link->mac,
-            neighbour->mac,
-            local,
-            remote};
+    path.source_mac = link->mac;
+    path.next_hop_mac = neighbour->mac;
+    return path;
 }
 
 }  // namespace xylem

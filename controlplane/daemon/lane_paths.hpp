@@ -3,6 +3,7 @@
 #include <map>
 
 #include "common/plane_setup.hpp"
+#include "controlplane/config/config.hpp"
 #include "controlplane/daemon/workers.hpp"
 #include "controlplane/peering/outputs.hpp"
 #include "drivers/netlink/netlink.hpp"
@@ -12,8 +13,8 @@ namespace xylem {
 // Completes the lanes' entries with what the kernel knows of the way to each, and publishes them.
 class LanePaths {
 public:
-    LanePaths(const PlaneSetup& setup, const SharedMemory& memory, Workers& workers)
-        : setup_(setup), memory_(memory), workers_(workers) {}
+    LanePaths(const PlaneSetup& setup, const Config& config, const SharedMemory& memory, Workers& workers)
+        : setup_(setup), config_(config), memory_(memory), workers_(workers) {}
 
     // For an entry that is about to be published again. The kernel may have forgotten its neighbour.
     void adopt(LaneId id, const LanePath& path) { lanes_[id].lane.entry.path = path; }
@@ -31,10 +32,12 @@ private:
     };
 
     void resolve(Known& known);
+    [[nodiscard]] const PortSetup* port_for(unsigned interface) const noexcept;
     LanePath find_path(const IpAddress& local, const Endpoint& remote, const LanePath& before,
                        std::string& obstacle);
 
     const PlaneSetup& setup_;
+    const Config& config_;
     const SharedMemory& memory_;
     Workers& workers_;
     Netlink netlink_;

@@ -74,7 +74,7 @@ Node::Node(const PlaneSetup& plane_setup, ControlSetup& control_setup, std::func
       identity_(control_setup.seed),
       region_(Region::attach(Descriptor(setup.shared_memory))),
       workers_(setup, *region_),
-      lane_paths_(setup, *region_, workers_),
+      lane_paths_(setup, config, *region_, workers_),
       router_(identity_, random_, router_settings(setup, config), Clock::now(),
               std::chrono::system_clock::now()),
       supervisor_(std::move(control_setup.supervisor)),

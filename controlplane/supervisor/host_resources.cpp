@@ -14,21 +14,9 @@ namespace xylem {
 
 HostResources::HostResources(Config config, const Plan& plan) : config_(std::move(config)), plan_(plan) {
     retry_while_in_use([&] { lock_run_directory(); });
-    for (const EthernetInterface& interface : plan.shared_ports) {
-        ports_.push_back(retry_while_in_use([&] { return PortClaim(interface); }));
-    }
-    for (const PortConfig& port : config_.ports) {
-        if (!port.device.empty()) {
-            taps_.push_back({port, retry_while_in_use([&] { return create_tap(port.interface); })});
-        } else if (port.socket) {
-            socket_ports_.push_back(port.interface);
-        }
-    }
+    ports_.emplace(config_, plan.cores.size());
     load_key();
     open_host_interface();  // Before the listeners, which may want its address.
-    if (plane_setup().port_count != 0) {
-        lane_port_ = retry_while_in_use([&] { return reserve_udp_port(config_.lane_port); });
-    }
     if (config_.group.is_on()) {
         group_.emplace(config_, control_.host_interface);
     }
@@ -63,15 +51,7 @@ void HostResources::open_host_interface() {
 }
 
 std::size_t HostResources::wanted_host_mtu() const {
-    const PlaneSetup setup = plane_setup();
-    std::vector<EthernetInterface> interfaces;
-    Netlink netlink;
-    for (const PortSetup& port : std::span(setup.ports).first(setup.port_count)) {
-        if (const auto link = netlink.link(port.index)) {
-            interfaces.push_back({.mtu = std::min(link->mtu, max_jumbo_mtu)});
-        }
-    }
-    return config_.host_mtu.value_or(automatic_host_mtu(interfaces));
+    return config_.host_mtu.value_or(automatic_host_mtu(ports_->smallest_mtu()));
 }
 
 void HostResources::follow_ports() {
@@ -173,25 +153,7 @@ void HostResources::reclaim_ports() {
         remove(*config_.host_memif, ignored);
     }
     remove_site_routes();
-    socket_ports_.clear();
-    for (const PortConfig& port : config_.ports) {
-        if (port.socket && if_nametoindex(port.interface.c_str()) != 0) {
-            socket_ports_.push_back(port.interface);
-        } else if (port.socket) {
-            log(LogLevel::warning, "going on without the port {}: it is gone", port.interface);
-        }
-    }
-    ports_.clear();
-    for (const EthernetInterface& planned : plan_.shared_ports) {
-        try {
-            if (const EthernetInterface interface = find_ethernet_interface(planned.name);
-                is_usable_port(interface)) {
-                ports_.emplace_back(interface);
-            }
-        } catch (const Failure& failure) {
-            log(LogLevel::warning, "going on without the port {}: {}", planned.name, failure.what());
-        }
-    }
+    ports_->reclaim();
 }
 
 PlaneSetup HostResources::plane_setup() const {
@@ -213,22 +175,7 @@ PlaneSetup HostResources::plane_setup() const {
     for (std::size_t i = 0; i < setup.worker_count; ++i) {
         setup.workers[i].core = plan_.cores[i];
     }
-    const auto add_port = [&](const std::string& interface, const std::string& device) -> PortSetup& {
-        PortSetup& port = setup.ports[setup.port_count++];
-        interface.copy(port.interface.data(), IF_NAMESIZE - 1);
-        device.copy(port.device.data(), max_device_size);
-        port.index = if_nametoindex(interface.c_str());
-        return port;
-    };
-    for (const Tap& tap : taps_) {
-        add_port(tap.port.interface, tap.port.device);
-    }
-    for (const PortClaim& claim : ports_) {
-        add_port(claim.interface().name, "");
-    }
-    for (const std::string& interface : socket_ports_) {
-        add_port(interface, "").is_socket = true;
-    }
+    ports_->describe(setup);
     if (config_.host_memif) {
         config_.host_memif->native().copy(setup.host_memif.data(), max_memif_path);
         setup.max_packet = std::min(setup.max_packet, max_shared_port_mtu);
@@ -244,9 +191,7 @@ PlaneSetup HostResources::for_dataplane(PlaneSetup setup) const {
         setup.workers[i].host_queue = host_queues_[i].get();
     }
     setup.host_has_udp_gso = host_has_udp_gso_;
-    for (std::size_t i = 0; i < taps_.size(); ++i) {
-        setup.ports[i].tap = taps_[i].queue.get();
-    }
+    ports_->add_descriptors(setup);
     if (group_) {
         group_->add_descriptors(setup);
     }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "controlplane/supervisor/group_resources.hpp"
+#include "controlplane/supervisor/port_resources.hpp"
 #include "controlplane/supervisor/preflight.hpp"
 #include "controlplane/supervisor/reticulum_resources.hpp"
 #include "drivers/netlink/netlink.hpp"
@@ -27,8 +28,9 @@ public:
             group_->remove_routes();
         }
     }
-    // Clears what a dataplane left, and claims the ports anew, but for those that are of no use now.
+    // Clears what a dataplane left, and chooses the ports anew.
     void reclaim_ports();
+    PortResources& ports() noexcept { return *ports_; }
 
     // Readable when follow_ports() may have work: an automatic host MTU follows those of the ports.
     [[nodiscard]] int port_changes() const noexcept { return links_.fd(); }
@@ -44,11 +46,6 @@ public:
     SupervisorReply handle_request(SupervisorRequest request, const std::string& subject);
 
 private:
-    struct Tap {
-        PortConfig port;
-        Descriptor queue;
-    };
-
     [[nodiscard]] std::size_t wanted_host_mtu() const;
     void open_host_interface();
     void lock_run_directory();
@@ -63,14 +60,11 @@ private:
     MadePaths run_files_;
     MadePaths new_state_;
     NetlinkWatch links_{NetlinkWatch::Subject::addresses};
-    std::vector<PortClaim> ports_;
-    std::vector<Tap> taps_;
-    std::vector<std::string> socket_ports_;
+    std::optional<PortResources> ports_;
     std::size_t host_mtu_ = 0;
     PublicKey key_{};
     std::vector<Descriptor> host_queues_;
     bool host_has_udp_gso_ = false;
-    Descriptor lane_port_;
     std::optional<GroupResources> group_;
     ReticulumResources reticulum_;
     ControlSetup control_;

@@ -61,7 +61,20 @@ PlaneSetup Planes::current_setup() const {
 }
 
 void Planes::start_dataplane(const std::filesystem::path& program) {
-    await_ready(dataplane_.emplace(program, resources_.for_dataplane(current_setup()), nullptr));
+    const PlaneSetup setup = resources_.for_dataplane(current_setup());
+    try {
+        await_ready(dataplane_.emplace(program, setup, nullptr));
+    } catch (const Failure& failure) {
+        for (std::size_t port = 0; port < setup.port_count; ++port) {
+            if (region_->ports[port].is_opening.load() &&
+                resources_.ports().note_failure(port, failure.what())) {
+                throw PortFailure(
+                    fmt::format("port {}: {}", setup.ports[port].interface.data(), failure.what()));
+            }
+        }
+        throw;
+    }
+    resources_.ports().note_all_open();
 }
 
 void Planes::start_control(const std::filesystem::path& program) {

@@ -9,6 +9,12 @@
 
 namespace xylem {
 
+// The dataplane could not open a shared port. Another start will, in the end by another method.
+class PortFailure : public Failure {
+public:
+    using Failure::Failure;
+};
+
 // One run of the dataplane, on shared memory of its own, and the control planes that come and go meanwhile.
 // Destroying it stops them.
 class Planes {

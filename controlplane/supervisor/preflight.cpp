@@ -9,6 +9,7 @@
 #include "common/limits.hpp"
 #include "drivers/os/privileges.hpp"
 #include "drivers/port/pci.hpp"
+#include "drivers/port/port_claim.hpp"
 
 namespace xylem {
 namespace {
@@ -50,16 +51,17 @@ void check_capabilities(const Config& config, const Plan& plan) {
         int capability;
         std::string_view name;
     };
-    const bool ports =
-        std::ranges::count(config.ports, false, &PortConfig::socket) != 0 ||
+    // Any other port can do without them, on sockets.
+    const bool devices =
+        std::ranges::any_of(config.ports, &PortConfig::is_dedicated) ||
         std::ranges::any_of(config.group.segments, [](const auto& each) { return !each.device.empty(); });
     const bool other_user = plan.user != geteuid();
     std::vector<std::string_view> missing;
     for (const Need& need :
-         {Need{ports || !config.ports.empty() || config.host_interface || !config.group.segments.empty(),
-               CAP_NET_ADMIN, "CAP_NET_ADMIN"},
-          Need{ports, CAP_NET_RAW, "CAP_NET_RAW"}, Need{ports, CAP_SYS_ADMIN, "CAP_SYS_ADMIN"},
-          Need{ports, CAP_IPC_LOCK, "CAP_IPC_LOCK"}, Need{other_user, CAP_SETUID, "CAP_SETUID"},
+         {Need{devices || config.host_interface || !config.group.segments.empty(), CAP_NET_ADMIN,
+               "CAP_NET_ADMIN"},
+          Need{devices, CAP_NET_RAW, "CAP_NET_RAW"}, Need{devices, CAP_SYS_ADMIN, "CAP_SYS_ADMIN"},
+          Need{devices, CAP_IPC_LOCK, "CAP_IPC_LOCK"}, Need{other_user, CAP_SETUID, "CAP_SETUID"},
           Need{other_user, CAP_SETGID, "CAP_SETGID"}, Need{other_user, CAP_KILL, "CAP_KILL"}}) {
         if (need.needed && !has_capability(need.capability)) {
             missing.push_back(need.name);
@@ -115,12 +117,8 @@ Plan preflight(const Config& config) {
         if (is_pci_device(port.device)) {
             require_pci_device(std::string(device_name(port.device)));
         }
-        if (!port.device.empty()) {
-            continue;
-        }
-        if (EthernetInterface interface = find_ethernet_interface(port.interface);
-            port.is_shared() && is_usable_port(interface)) {
-            plan.shared_ports.push_back(std::move(interface));
+        if (!port.is_dedicated() && !port.is_wildcard()) {
+            find_interface(port.interface);
         }
     }
     for (const SegmentConfig& segment : config.group.segments) {
@@ -133,22 +131,9 @@ Plan preflight(const Config& config) {
     return plan;
 }
 
-bool is_usable_port(const EthernetInterface& interface) {
-    if (interface.mtu > max_shared_port_mtu) {
-        log(LogLevel::warning,
-            "{0} gets no lanes, as its MTU of {1} is more than AF_XDP takes; run `ip link set {0} mtu {2}` "
-            "and start the router anew, or make it a socket port or a dedicated one",
-            interface.name, interface.mtu, max_shared_port_mtu);
-    }
-    return interface.mtu <= max_shared_port_mtu;
-}
-
-std::size_t automatic_host_mtu(std::span<const EthernetInterface> ports) noexcept {
-    std::size_t mtu = max_host_mtu;
-    for (const EthernetInterface& port : ports) {
-        mtu = std::min(mtu, std::max(port.mtu, min_host_mtu + lane_overhead) - lane_overhead);
-    }
-    return mtu;
+std::size_t automatic_host_mtu(std::optional<std::size_t> smallest_port_mtu) noexcept {
+    return smallest_port_mtu ? std::max(*smallest_port_mtu, min_host_mtu + lane_overhead) - lane_overhead
+                             : max_host_mtu;
 }
 
 }  // namespace xylem

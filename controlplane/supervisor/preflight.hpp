@@ -1,11 +1,9 @@
 #pragma once
 
 #include <filesystem>
-#include <span>
 #include <vector>
 
 #include "controlplane/config/config.hpp"
-#include "drivers/port/port_claim.hpp"
 
 namespace xylem {
 
@@ -16,7 +14,6 @@ struct Plan {
     uid_t user = 0;
     gid_t group = 0;
     std::vector<int> cores;  // One for each worker; -1 if it is not pinned.
-    std::vector<EthernetInterface> shared_ports;
 };
 
 // Changes nothing. Throws a Failure that names what the machine lacks, and the remedy.
@@ -28,10 +25,7 @@ void check_capabilities(const Config& config, const Plan& plan);
 std::vector<int> choose_cores(const Config& config);
 std::filesystem::path find_program(std::string_view name);
 
-// Warns if it is not.
-bool is_usable_port(const EthernetInterface& interface);
-
 // The largest at which a packet fits one datagram on every port.
-std::size_t automatic_host_mtu(std::span<const EthernetInterface> ports) noexcept;
+std::size_t automatic_host_mtu(std::optional<std::size_t> smallest_port_mtu) noexcept;
 
 }  // namespace xylem

@@ -14,10 +14,9 @@
 namespace xylem {
 namespace {
 
-// The kernel frees an AF_XDP queue a moment after its last user has exited, and refuses it until then.
-constexpr unsigned first_starts_with_ports = 3;
 // After so many short runs in a row, what a control plane takes over may be what ends it.
 constexpr unsigned max_control_faults = 4;
+constexpr Duration port_retry_delay = 200ms;
 constexpr Duration stable_uptime = 1min;
 constexpr rlim_t wanted_descriptors = 4 * max_peers;
 
@@ -73,21 +72,18 @@ public:
         : file_(file), plan_(preflight(config)), resources_(config, plan_) {}
 
     void run() {
-        for (unsigned tries_left = plan_.shared_ports.empty() ? 1 : first_starts_with_ports;
-             !signals_.stop_requested();) {
+        while (!signals_.stop_requested()) {
             Duration delay{};
             try {
                 return run_planes();
+            } catch (const PortFailure& failure) {
+                write_log(LogLevel::debug, failure.what());
+                delay = port_retry_delay;
             } catch (const Failure& failure) {
-                if (!was_up_ && --tries_left == 0) {
+                if (!was_up_) {
                     throw;
                 }
-                if (was_up_) {
-                    delay = note_crash(failure.what(), "both planes");
-                } else {
-                    write_log(LogLevel::debug, failure.what());
-                    delay = backoff_.next();
-                }
+                delay = note_crash(failure.what(), "both planes");
             }
             resources_.reclaim_ports();
             wait_to_restart(delay);
@@ -105,9 +101,7 @@ private:
         for (planes.start_control(plan_.control_program); !signals_.stop_requested();
              planes.start_control(plan_.control_program)) {
             resources_.keep_state();
-            if (!std::exchange(was_up_, true)) {
-                backoff_.reset();
-            }
+            was_up_ = true;
             ready_since_ = Clock::now();
             announce(resources_.config(), resources_, manager_);
             planes.watch();

@@ -42,6 +42,8 @@ OpenDevices::OpenDevices(const PlaneSetup& setup, SharedMemory& memory) : memory
     }
     start_eal(eal_setup(setup));
     for (const PortSetup& port : std::span(setup.ports).first(setup.port_count)) {
+        PortStatus& status = memory.ports[ports_.size()];
+        status.is_opening.store(true);
         if (port.is_dedicated()) {
             ports_.push_back(dedicated_.emplace_back(setup, port).port());
         } else if (port.is_socket) {
@@ -51,7 +53,9 @@ OpenDevices::OpenDevices(const PlaneSetup& setup, SharedMemory& memory) : memory
             ports_.push_back(std::move(shared.port));
             filters_.push_back(std::move(shared.filter));
         }
-        memory.ports[ports_.size() - 1].max_mtu.store(ports_.back().shape().mtu);
+        status.max_mtu.store(ports_.back().shape().mtu);
+        status.is_zero_copy.store(ports_.back().is_zero_copy());
+        status.is_opening.store(false);
     }
     if (!dedicated_.empty()) {
         exceptions_ = std::make_unique<ExceptionRings>(setup.worker_count);

@@ -2,8 +2,11 @@
 
 #include <linux/rtnetlink.h>
 #include <net/if.h>
+#include <net/if_arp.h>
 
+#include <algorithm>
 #include <cerrno>
+#include <set>
 
 #include "common/descriptor.hpp"
 #include "common/failure.hpp"
@@ -30,6 +33,19 @@ std::optional<IpAddress> as_address(ByteView value) {
 
 std::uint8_t family_of(const IpAddress& address) {
     return address.is_v4() ? AF_INET : AF_INET6;
+}
+
+KernelLink as_link(const NetlinkReply& reply) {
+    const auto& link = reply.body<ifinfomsg>();
+    const ByteView name = reply.attribute<ifinfomsg>(IFLA_IFNAME);
+    const ByteView mac = reply.attribute<ifinfomsg>(IFLA_ADDRESS);
+    return {.index = static_cast<unsigned>(link.ifi_index),
+            .name = {name.begin(), std::ranges::find(name, 0)},
+            .mac = mac.size() == 6 ? load_array<6>(mac.data()) : KernelLink{}.mac,
+            .mtu = reply.number<ifinfomsg>(IFLA_MTU).value_or(0),
+            .running = (link.ifi_flags & IFF_RUNNING) != 0,
+            .is_up = (link.ifi_flags & IFF_UP) != 0,
+            .is_ethernet = link.ifi_type == ARPHRD_ETHER};
 }
 
 NetlinkRequest site_route_request(unsigned interface, const KernelRouteChange& change) {
@@ -68,8 +84,9 @@ std::optional<KernelRoute> Netlink::route(const Endpoint& destination, const IpA
         if (const ByteView via = reply.attribute<rtmsg>(RTA_VIA); !via.empty()) {
             gateway = as_address(via.subspan(sizeof(rtvia)));  // IPv4 through an IPv6 next hop.
         }
-        if (reply.body<rtmsg>().rtm_type == RTN_UNICAST && interface) {
-            route = KernelRoute{*interface, gateway.value_or(destination.address)};
+        if (const auto type = reply.body<rtmsg>().rtm_type;
+            interface && (type == RTN_UNICAST || type == RTN_LOCAL)) {
+            route = KernelRoute{*interface, gateway.value_or(destination.address), type == RTN_LOCAL};
         }
     });
     return route;
@@ -78,15 +95,26 @@ std::optional<KernelRoute> Netlink::route(const Endpoint& destination, const IpA
 std::optional<KernelLink> Netlink::link(unsigned interface) {
     const NetlinkRequest request(RTM_GETLINK, ifinfomsg{.ifi_index = static_cast<int>(interface)});
     std::optional<KernelLink> link;
-    socket_.request(request, [&](const NetlinkReply& reply) {
-        const ByteView mac = reply.attribute<ifinfomsg>(IFLA_ADDRESS);
-        if (const auto mtu = reply.number<ifinfomsg>(IFLA_MTU)) {
-            link = KernelLink{.mac = mac.size() == 6 ? load_array<6>(mac.data()) : KernelLink{}.mac,
-                              .mtu = *mtu,
-                              .running = (reply.body<ifinfomsg>().ifi_flags & IFF_RUNNING) != 0};
+    socket_.request(request, [&](const NetlinkReply& reply) { link = as_link(reply); });
+    return link;
+}
+
+std::vector<KernelLink> Netlink::addressed_links() {
+    constexpr unsigned loopback = 1;  // In every network namespace.
+    std::set<unsigned> indexes;
+    socket_.request({RTM_GETADDR, ifaddrmsg{}, NLM_F_DUMP}, [&](const NetlinkReply& reply) {
+        if (const auto& address = reply.body<ifaddrmsg>();
+            address.ifa_scope == RT_SCOPE_UNIVERSE && address.ifa_index != loopback) {
+            indexes.insert(address.ifa_index);
         }
     });
-    return link;
+    std::vector<KernelLink> links;
+    for (const unsigned index : indexes) {
+        if (auto found = link(index); found && found->is_up) {
+            links.push_back(std::move(*found));
+        }
+    }
+    return links;
 }
 
 std::optional<KernelNeighbour> Netlink::neighbour(unsigned interface, const IpAddress& address) {

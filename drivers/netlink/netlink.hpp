@@ -8,13 +8,18 @@ namespace xylem {
 
 struct KernelRoute {
     unsigned interface = 0;
-    IpAddress next_hop;  // The gateway, or the destination itself.
+    IpAddress next_hop;     // The gateway, or the destination itself.
+    bool is_local = false;  // The destination is this host.
 };
 
 struct KernelLink {
+    unsigned index = 0;
+    std::string name;
     std::array<std::uint8_t, 6> mac{};  // Zeros if it has none.
     std::size_t mtu = 0;
     bool running = false;  // It is up, and has a carrier.
+    bool is_up = false;
+    bool is_ethernet = false;
 };
 
 struct KernelNeighbour {
@@ -38,9 +43,11 @@ class Netlink {
 public:
     Netlink();
 
-    // Empty unless the destination is on another host.
+    // Empty if there is none, or it is for broadcast or multicast.
     std::optional<KernelRoute> route(const Endpoint& destination, const IpAddress& source);
     std::optional<KernelLink> link(unsigned interface);
+    // Those that are up, and have an address of global scope. The loopback is left out.
+    std::vector<KernelLink> addressed_links();
     std::optional<KernelNeighbour> neighbour(unsigned interface, const IpAddress& address);
     // Those of every interface but that one.
     std::vector<IpAddress> addresses(unsigned except = 0);

@@ -8,6 +8,7 @@
 #include <sys/stat.h>
 #include <sys/un.h>
 
+#include <climits>
 #include <cstring>
 #include <memory>
 
@@ -159,6 +160,13 @@ Descriptor reserve_udp_port(std::uint16_t port) {
     // After the bind, which must fail if the port is taken: multicast discovery uses the same number.
     set_option(socket, SOL_SOCKET, SO_REUSEADDR, 1);
     return socket;
+}
+
+// Bound to an interface that does not exist, it matches no datagram, but still collides with a plain bind.
+void mute_reservation(const Descriptor& socket) {
+    if (!set_option(socket, SOL_SOCKET, SO_BINDTOIFINDEX, INT_MAX)) {
+        fail_with_errno("cannot share lane.port with the dataplane");
+    }
 }
 
 }  // namespace xylem

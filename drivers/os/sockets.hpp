@@ -25,6 +25,8 @@ Descriptor connect_unix(const std::filesystem::path& path);
 
 // Keeps other programs off a UDP port whose datagrams are taken before they reach the kernel's stack.
 Descriptor reserve_udp_port(std::uint16_t port);
+// Has that socket take no datagram, so that they go to another which is bound to no interface either.
+void mute_reservation(const Descriptor& socket);
 
 // For a UNIX socket that another process is to make: provides its directory, and removes a stale one.
 void clear_socket_path(const std::filesystem::path& path, MadePaths& made);

@@ -27,6 +27,9 @@ public:
         text = text.substr(0, text.find('\n'));
         write_log(LogLevel::debug, text);
         const std::lock_guard lock(mutex_);
+        if (const std::size_t at = text.find(kernel_prefix); at != std::string_view::npos) {
+            from_kernel_ = text.substr(at + kernel_prefix.size());
+        }
         lines_.emplace_back(text);
         if (lines_.size() > 3) {
             lines_.pop_front();
@@ -39,11 +42,15 @@ public:
         for (const std::string& line : std::exchange(lines_, {})) {
             joined += "; " + line;
         }
-        return joined;
+        return from_kernel_.empty() ? joined : "; the kernel says: " + std::exchange(from_kernel_, {});
     }
 
 private:
+    // libbpf passes on a driver's reason to refuse XDP, which says more than all that DPDK makes of it.
+    static constexpr std::string_view kernel_prefix = "Kernel error message: ";
+
     std::mutex mutex_;
+    std::string from_kernel_;
     std::deque<std::string> lines_;
 };
 

@@ -10,10 +10,10 @@ filter_bytes = custom_target('filter_bytes.inc',
 
 # The supervisor's part, which needs no DPDK.
 port_claim = declare_dependency(
-  dependencies: [bpf, os],
+  dependencies: [bpf, netlink, os],
   link_with: static_library('port_claim',
-    'pci.cpp', 'port_claim.cpp',
-    dependencies: [bpf, os]))
+    'pci.cpp', 'port_claim.cpp', 'xdp_features.cpp',
+    dependencies: [bpf, netlink, os]))
 
 port_deps = [common, dpdk, port_claim, tun]
 port = declare_dependency(

@@ -169,6 +169,15 @@ bool Port::apply_mtu() {
     return false;
 }
 
+bool Port::is_zero_copy() const noexcept {
+    return std::ranges::all_of(queues_, [](const PortQueue& queue) {
+        xdp_options options{};
+        socklen_t size = sizeof options;
+        return getsockopt(queue.wake_fd, SOL_XDP, XDP_OPTIONS, &options, &size) == 0 &&
+               (options.flags & XDP_OPTIONS_ZEROCOPY) != 0;
+    });
+}
+
 std::uint64_t Port::overruns() const noexcept {
     if (rte_eth_stats statistics{}; shape_.dedicated && rte_eth_stats_get(device(), &statistics) == 0) {
         return statistics.imissed;

@@ -55,6 +55,8 @@ public:
     [[nodiscard]] std::uint16_t device() const noexcept { return queues_.front().device; }
     [[nodiscard]] const PortShape& shape() const noexcept { return shape_; }
     [[nodiscard]] const std::vector<PortQueue>& queues() const noexcept { return queues_; }
+    // Whether it is AF_XDP, and the driver puts frames straight into the buffers of every queue.
+    [[nodiscard]] bool is_zero_copy() const noexcept;
     // Frames that arrived while a receive queue was full.
     [[nodiscard]] std::uint64_t overruns() const noexcept;
 

@@ -6,7 +6,6 @@
 #include <linux/if_link.h>
 #include <linux/sockios.h>
 #include <net/if.h>
-#include <net/if_arp.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
 #include <sys/un.h>
@@ -23,11 +22,18 @@ namespace {
 constexpr std::string_view filter_name = "xylem_filter";
 
 // Like interface indexes, abstract socket names belong to one network namespace.
-std::string lock_name(const EthernetInterface& interface) {
+std::string lock_name(const KernelLink& interface) {
     return fmt::format("xylem/port/{}", interface.index);
 }
 
-Descriptor lock_interface(const EthernetInterface& interface) {
+[[noreturn]] void fail_as_claimed(const KernelLink& interface) {
+    throw InUse(
+        fmt::format("{} is a port of another xylem router; stop the one that `sudo ss -xap src "
+                    "'@xylem/port/*'` shows, or set `mode: socket`",
+                    interface.name));
+}
+
+Descriptor lock_interface(const KernelLink& interface) {
     sockaddr_un address{.sun_family = AF_UNIX};
     const std::string name = lock_name(interface);
     name.copy(&address.sun_path[1], name.size());
@@ -35,9 +41,7 @@ Descriptor lock_interface(const EthernetInterface& interface) {
     Descriptor lock(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0));
     if (!lock || bind(lock.get(), reinterpret_cast<const sockaddr*>(&address), size) != 0) {
         if (errno == EADDRINUSE) {
-            throw InUse(
-                fmt::format("{} is a port of another xylem router; stop that one, or take it out of ports",
-                            interface.name));
+            fail_as_claimed(interface);
         }
         fail_with_errno("cannot lock the interface " + interface.name);
     }
@@ -49,7 +53,7 @@ struct OwnFilter {
     std::uint32_t mode = 0;
 };
 
-Descriptor open_own_filter(const EthernetInterface& interface, std::uint32_t id, std::string_view mode_name) {
+Descriptor open_own_filter(const KernelLink& interface, std::uint32_t id, std::string_view mode_name) {
     Descriptor program(bpf_prog_get_fd_by_id(id));
     bpf_prog_info info{};
     std::uint32_t size = sizeof info;
@@ -59,14 +63,14 @@ Descriptor open_own_filter(const EthernetInterface& interface, std::uint32_t id,
     if (info.name != filter_name) {
         throw Failure(
             fmt::format("{0} has another XDP program attached ({1}, id {2}); remove it with `ip link "
-                        "set {0} {3} off`, or take {0} out of ports",
+                        "set {0} {3} off`, or set `mode: socket`",
                         interface.name, info.name, id, mode_name));
     }
     return program;
 }
 
 // Throws if any other program is attached.
-std::vector<OwnFilter> own_filters(const EthernetInterface& interface) {
+std::vector<OwnFilter> own_filters(const KernelLink& interface) {
     bpf_xdp_query_opts attached{};
     attached.sz = sizeof attached;
     if (bpf_xdp_query(static_cast<int>(interface.index), 0, &attached) != 0) {
@@ -86,29 +90,14 @@ std::vector<OwnFilter> own_filters(const EthernetInterface& interface) {
 
 }  // namespace
 
-EthernetInterface find_ethernet_interface(const std::string& name) {
-    const Descriptor socket(::socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0));
-    const auto ask = [&](unsigned long question) {
-        ifreq request{};
-        name.copy(request.ifr_name, IFNAMSIZ - 1);
-        if (ioctl(socket.get(), question, &request) == 0) {
-            return request;
-        }
-        if (errno == ENODEV) {
-            throw Failure(
-                fmt::format("there is no interface {}; in ports, name one that `ip link` shows", name));
-        }
-        fail_with_errno("cannot look at the interface " + name);
-    };
-    if (ask(SIOCGIFHWADDR).ifr_hwaddr.sa_family != ARPHRD_ETHER) {
-        throw Failure(
-            fmt::format("{} is not an Ethernet interface; take it out of ports, and peers there are "
-                        "reached on their streams",
-                        name));
+KernelLink find_interface(const std::string& name) {
+    const unsigned index = if_nametoindex(name.c_str());
+    auto link = index != 0 ? Netlink().link(index) : std::nullopt;
+    if (!link) {
+        throw Failure(fmt::format("there is no interface {}; in ports, name one that `ip link` shows", name));
     }
-    return {.name = name,
-            .index = static_cast<unsigned>(ask(SIOCGIFINDEX).ifr_ifindex),
-            .mtu = static_cast<std::size_t>(ask(SIOCGIFMTU).ifr_mtu)};
+    link->name = name;  // It may be an alternative one.
+    return *link;
 }
 
 ReceiveQueues find_receive_queues(const std::string& interface) {
@@ -123,22 +112,21 @@ ReceiveQueues find_receive_queues(const std::string& interface) {
             .all = std::max(channels.combined_count + channels.rx_count, 1U)};
 }
 
-bool is_claimed(const EthernetInterface& interface) {
+void refuse_claimed(const KernelLink& interface) {
     const std::string ending = " @" + lock_name(interface);
     std::ifstream sockets("/proc/net/unix");
     for (std::string line; std::getline(sockets, line);) {
         if (line.ends_with(ending)) {
-            return true;
+            fail_as_claimed(interface);
         }
     }
-    return false;
 }
 
-void refuse_foreign_programs(const EthernetInterface& interface) {
+void refuse_foreign_programs(const KernelLink& interface) {
     own_filters(interface);
 }
 
-PortClaim::PortClaim(EthernetInterface interface)
+PortClaim::PortClaim(KernelLink interface)
     : interface_(std::move(interface)), lock_(lock_interface(interface_)) {
     remove_filter();
 }

@@ -21,18 +21,14 @@ std::uint16_t receive_queues_of(const PortSetup& setup) {
 SharedPort open_shared_port(const PortSetup& setup, std::uint16_t lane_port) {
     const FilterObject filter;
     const std::uint16_t queues = receive_queues_of(setup);
-    try {
-        // Busy polling stays at its default: without it, the driver's receive call can block for a second.
-        const std::uint16_t device =
-            add_virtual_device(fmt::format("net_af_xdp_shared{},iface={},queue_count={},xdp_prog={}",
-                                           setup.index, setup.interface.data(), queues, filter.path()));
-        return {Port(device, {queues}), AttachedFilter(setup.index, lane_port)};
-    } catch (const Failure& failure) {
-        throw Failure(
-            fmt::format("port {}: {}. The kernel and the driver must support AF_XDP; without the port, "
-                        "peerings use their streams",
-                        setup.interface.data(), failure.what()));
+    // Busy polling stays at its default: without it, the driver's receive call can block for a second.
+    Port port(add_virtual_device(fmt::format("net_af_xdp_shared{},iface={},queue_count={},xdp_prog={}",
+                                             setup.index, setup.interface.data(), queues, filter.path())),
+              {queues});
+    if (setup.needs_zero_copy && !port.is_zero_copy()) {  // DPDK takes whatever the kernel grants.
+        throw Failure("the kernel bound a queue in copy mode");
     }
+    return {std::move(port), AttachedFilter(setup.index, lane_port)};
 }
 
 }  // namespace xylem

@@ -7,6 +7,7 @@
 #include <algorithm>
 
 #include "common/failure.hpp"
+#include "common/plane_setup.hpp"
 
 namespace xylem {
 namespace {
@@ -33,7 +34,7 @@ Descriptor open_bound(const std::string& interface, std::uint16_t port) {
     set_option(udp, IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_PROBE);
     set_option(udp, IPPROTO_IPV6, IPV6_MTU_DISCOVER, IPV6_PMTUDISC_PROBE);
     set_option(udp, IPPROTO_IPV6, IPV6_DONTFRAG, 1);
-    // The supervisor holds the port too. A socket that is bound to the interface goes before that one.
+    // The supervisor holds the port too, with a socket that loses to this one in the kernel's lookup.
     set_option(udp, SOL_SOCKET, SO_REUSEADDR, port != 0 ? 1 : 0);
     set_option(udp, SOL_SOCKET, SO_REUSEPORT, port != 0 ? 1 : 0);
     // In a user namespace they cannot be forced, and net.core.rmem_max and wmem_max bind.
@@ -45,7 +46,8 @@ Descriptor open_bound(const std::string& interface, std::uint16_t port) {
     }
     sockaddr_storage address;
     const socklen_t size = to_sockaddr(any, address);
-    if (setsockopt(udp.get(), SOL_SOCKET, SO_BINDTODEVICE, interface.c_str(), interface.size()) != 0 ||
+    if ((interface != wildcard_port &&
+         setsockopt(udp.get(), SOL_SOCKET, SO_BINDTODEVICE, interface.c_str(), interface.size()) != 0) ||
         bind(udp.get(), reinterpret_cast<const sockaddr*>(&address), size) != 0) {
         fail_with_errno(fmt::format("port {}: cannot open a UDP socket", interface));
     }
@@ -74,9 +76,10 @@ void add_source(msghdr& message, const IpAddress& source) noexcept {
 
 }  // namespace
 
+// The wildcard port also serves peers behind a NAT, which lets in only what comes from the lanes' UDP port.
 UdpQueue::UdpQueue(const std::string& interface, std::uint16_t port)
     : shared_(open_bound(interface, port)),
-      own_(open_bound(interface, 0)),
+      own_(interface == wildcard_port ? duplicate(shared_) : open_bound(interface, 0)),
       rx_buffers_(std::make_unique_for_overwrite<decltype(rx_buffers_)::element_type>()) {
     set_option(shared_, SOL_UDP, UDP_GRO, 1);
     set_option(shared_, IPPROTO_IPV6, IPV6_RECVPKTINFO, 1);

@@ -28,13 +28,14 @@ public:
         std::size_t refused = 0;  // Of those done: by a firewall, or for want of a route.
     };
 
-    // The queues of one interface and port share what arrives, by the sender's address and port.
+    // The queues of one interface and port share what arrives, by the sender's address and port. Those of
+    // `wildcard_port` get what arrives on any interface that has none of its own.
     UdpQueue(const std::string& interface, std::uint16_t port);
 
     // The payloads are valid until the next call. While it fills `datagrams`, more may wait unsignalled.
     std::size_t receive(std::span<UdpDatagram> datagrams) noexcept;
     // The source is the lanes' UDP port, or else an ephemeral one, so that the peer's RSS tells workers
-    // apart.
+    // apart. The wildcard port has no ephemeral one.
     Sent send(std::span<const UdpDatagram> datagrams, bool from_lane_port) noexcept;
 
     [[nodiscard]] int wake_fd() const noexcept { return shared_.get(); }

@@ -11,7 +11,7 @@ from testnet import Network, Node, iperf_report, wait_for_ping
 CONGESTION = "cubic"
 REPEATS = 8
 SECONDS = 3
-TITLES = {"auto": "xylem, socket port", "xdp": "xylem, AF_XDP", "stock": "stock", "wireguard-go": "wireguard-go"}
+TITLES = {"auto": "xylem, ports: auto", "xdp": "xylem, AF_XDP", "stock": "stock", "wireguard-go": "wireguard-go"}
 GOALS = {"auto": 2.3, "xdp": 1.3}
 
 TunnelEnd = Node | wireguard.WireGuard
@@ -37,7 +37,7 @@ def measure(network: Network) -> list[Figure]:
     for nodes in (on_auto, on_xdp, stocks):
         network.peer(*nodes)
     for router in on_auto:
-        router.use_socket_ports()
+        router.use_auto_ports()
     network.start()
     pairs: dict[str, tuple[TunnelEnd, TunnelEnd]] = {
         "auto": on_auto,

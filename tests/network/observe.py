@@ -9,6 +9,8 @@ from pathlib import Path
 
 from testnet import wait_for
 
+FOREIGN_PROGRAM = '__attribute__((section("xdp"))) int foreign(void* packet) { return 2; /* XDP_PASS */ }'
+
 
 def interfaces(host):
     return {link["ifname"]: link for link in json.loads(host.run("ip", "-json", "link").stdout)}
@@ -17,6 +19,12 @@ def interfaces(host):
 def xdp_program(end):
     """The name of the program on the interface, if there is one."""
     return interfaces(end.host)[end.interface].get("xdp", {}).get("prog", {}).get("name")
+
+
+def attach_foreign_program(end):
+    program = end.host.directory / "foreign.o"
+    end.host.run("clang", "-O2", "-target", "bpf", "-x", "c", "-c", "-", "-o", program, stdin=FOREIGN_PROGRAM)
+    end.host.ip(f"link set {end.interface} xdp object {program} section xdp")
 
 
 def tcp_connections(host, port):

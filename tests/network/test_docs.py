@@ -90,6 +90,9 @@ def test_every_config_passes_check_and_the_schema(validator, tmp_path):
             "host": {"interface": False},
         },
         {"reticulum": {"interfaces": {"type": "serial", "device": "/dev/ttyS0", "speed": 9600}}},
+        {"ports": "auto"},
+        {"ports": ["auto", {"interface": "eth0", "mode": "socket"}]},
+        {"ports": [{"interface": "eth0", "mode": "fast"}]},
         {"peeers": []},
         {"queue": {"limt": "1M"}},
         {"queue.limit": "plenty"},
@@ -150,9 +153,8 @@ def test_the_readme_leads_to_every_page():
 
 def test_the_config_of_the_readme_starts_a_router(network):
     router = network.router("router")
-    router.ip("link add eth0 up type veth peer name unplugged")
     [sample] = blocks(PROJECT / "README.md", "yaml")
     router.config_file.write_text(f"{sample}state_dir: state\nrun_dir: run\n")
     router.launch()
-    assert router.status()["ports"] == ["eth0"]
+    assert router.status()["ports"] == ["auto"]
     assert wait_for("the peer's row", router.peers)[0]["uri"] in sample

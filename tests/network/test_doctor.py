@@ -75,7 +75,7 @@ def test_doctor_passes_a_sound_machine_and_changes_nothing(lone: Router) -> None
     [
         ("ip link set eth1 mtu 9000", "warning"),
         ("ip link set eth1 down", "warning"),
-        ("ip link set eth1 xdpgeneric object {program} section xdp", "failure"),
+        ("ip link set eth1 xdpgeneric object {program} section xdp", "warning"),
         ("ip link add xylem0 type veth peer name other0", "failure"),
         ("sysctl net.ipv6.conf.default.disable_ipv6=1", "failure"),
         ("chmod 644 {key}", "warning"),
@@ -90,7 +90,7 @@ def test_the_command_that_doctor_gives_mends_the_fault(lone: Router, fault: str,
     lone.run("sh", "-c", finding["fix"].split("`")[1])
     wait_for("no complaint", lambda: not complaints(lone))
     lone.launch()
-    assert lone.status()["ports"] == ["eth1"]
+    assert [(port["name"], port["method"]) for port in lone.status()["port_methods"]] == [("eth1", "xdp")]
 
 
 def test_doctor_names_all_that_is_wrong_at_once(lone: Router) -> None:
@@ -140,7 +140,7 @@ def test_doctor_knows_its_own_router_from_another_holder(lone: Router) -> None:
 def test_doctor_foretells_the_huge_pages_that_the_router_asks_for(lone: Router) -> None:
     lone.config.update(
         workers={"huge_pages": True, "cores": [0, 1]},
-        ports=["eth1", {"device": "net_null0", "interface": "wan0"}],
+        ports=["eth1", "auto", {"device": "net_null0", "interface": "wan0"}],
         group={"password": "correct horse", "max_routes": 4194304},  # More than a test machine reserves.
     )
     [text] = said(lone, "huge_pages")
@@ -183,9 +183,9 @@ def test_two_routers_peer_over_a_lane_with_what_init_wrote(network: Network) -> 
     near, far = network.router("near"), network.router("far")
     route = network.connect(near, far)
     with listen_at(far, 9001, socket.SOCK_DGRAM), listen_at(far, 9002):  # As a stock node would.
-        for router, more in ((far, []), (near, ["--peer", f"tls://{route.far.ipv4}:9003"])):
+        for router, more in ((far, []), (near, ["--port", "eth1", "--peer", f"tls://{route.far.ipv4}:9003"])):
             router.write_files()
-            router.run(XYLEM, "init", "--force", "--port", "eth1", "-c", router.config_file, *more)
+            router.run(XYLEM, "init", "--force", "-c", router.config_file, *more)
             with router.config_file.open("a") as config:
                 config.write(f"state_dir: {router.key_file.parent}\nrun_dir: {router.run_dir}\n")
             router.run(XYLEM, "doctor", "-c", router.config_file)
@@ -194,10 +194,12 @@ def test_two_routers_peer_over_a_lane_with_what_init_wrote(network: Network) -> 
         wait_for_ping(near, far)
 
 
-def test_init_suggests_the_uplink_and_chooses_no_port(lone: Router) -> None:
-    lone.ip("route add default via 198.18.1.2")
-    assert '# ports: ["eth1"]' in lone.run(XYLEM, "init", "--print").stdout
-    assert "ports" not in json.loads(lone.run(XYLEM, "init", "--print", "--json").stdout)
+def test_init_writes_automatic_ports(lone: Router) -> None:
+    def ports(*arguments: str) -> object:
+        return json.loads(lone.run(XYLEM, "init", "--print", "--json", *arguments).stdout)["ports"]
+
+    assert ports() == "auto"
+    assert ports("--port", "eth1") == [{"interface": "eth1", "mode": "auto"}]
 
 
 def test_init_replaces_a_file_only_when_forced_and_keeps_each_old_one(lone: Router) -> None:
@@ -220,7 +222,6 @@ def test_init_replaces_a_file_only_when_forced_and_keeps_each_old_one(lone: Rout
     ("arguments", "cause"),
     [
         (["--port", "eth9"], "--port: there is no interface eth9"),
-        (["--port", "lo"], "--port: lo is not an Ethernet interface"),
         (["--port", "eth1", "--port", "eth1"], "eth1 is listed twice"),
         (["--profile", "bakbone"], "--profile: unknown profile"),
         (["--profile", "missing.yaml"], "No such file"),

@@ -49,6 +49,7 @@ def test_an_imported_config_keeps_address_and_peers(network, options, encoding):
         peer.start()
     router.launch()
     assert router.status()["address"] == address
+    assert router.status()["ports"] == ["auto"]
     for peer in (open_peer, closed_peer):
         network.wait_for_peering(router, peer)
         wait_for_ping(peer, router)

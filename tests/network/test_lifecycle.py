@@ -15,8 +15,6 @@ from testnet.hosts import run
 from testnet.nodes import METRICS_PORT, PORT
 from testnet.traffic import tcp_pair
 
-FOREIGN_PROGRAM = '__attribute__((section("xdp"))) int foreign(void* packet) { return 2; /* XDP_PASS */ }'
-
 
 @pytest.fixture
 def port(network):
@@ -153,18 +151,6 @@ def test_a_second_start_leaves_the_running_router_alone(pair):
     wait_for_ping(near, far)
 
 
-def test_the_xdp_program_of_another_is_refused_and_left_alone(port):
-    router = port.host
-    program = router.directory / "foreign.o"
-    router.run("clang", "-O2", "-target", "bpf", "-x", "c", "-c", "-", "-o", program, stdin=FOREIGN_PROGRAM)
-    router.ip(f"link set {port.interface} xdp object {program} section xdp")
-    message = failed_start(router)
-    assert "XDP" in message
-    assert port.interface in message
-    assert xdp_program(port) == "foreign"
-    assert_nothing_is_left(router)
-
-
 def test_a_missing_interface_is_named_and_the_start_is_undone(port):
     router = port.host
     router.add_port("absent0")
@@ -216,14 +202,3 @@ def test_huge_pages_are_demanded_or_done_without_as_the_config_says(network):
     router.config["workers"] = {"huge_pages": "auto"}
     router.start()
     assert "going on without huge pages" in router.log.read_text()
-
-
-def test_a_shared_port_whose_mtu_is_too_large_is_skipped_with_the_remedy(network):
-    router, peer = network.router("router"), network.router("peer")
-    route = network.peer(router, peer, lane=False)
-    router.add_port(route.near.interface)
-    router.ip(f"link set {route.near.interface} mtu 9000")
-    network.start()
-    wait_for_ping(router, peer)
-    assert router.status()["ports"] == []
-    assert f"ip link set {route.near.interface} mtu 3498" in router.log.read_text()

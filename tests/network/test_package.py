@@ -31,9 +31,9 @@ long syscall(long number, long a, long b, long c, long d, long e, long f) {
 # What goes wrong without each.
 SYMPTOMS = {
     "CAP_NET_ADMIN": "cannot make the interface xylem0",
-    "CAP_NET_RAW": "port eth1: cannot open a receive queue",
-    "CAP_IPC_LOCK": "port eth1: cannot open a receive queue",
-    "CAP_SYS_ADMIN": "XDP program on eth1|port eth1: ",
+    "CAP_NET_RAW": "AF_XDP failed on eth1 .*cannot open a receive queue",
+    "CAP_IPC_LOCK": "AF_XDP failed on eth1 .*cannot open a receive queue",
+    "CAP_SYS_ADMIN": "XDP program on eth1|AF_XDP failed on eth1",
     "CAP_NET_BIND_SERVICE": r"cannot listen on \[::\]:443",
     "CAP_SETUID": "cannot become user",
     "CAP_SETGID": "cannot become user",

@@ -62,7 +62,7 @@ def boot(network: Network, system: System, name: str = "server") -> Server:
 
 def route_between(network: Network, near: Server, far: Server) -> None:
     route = network.connect(near, far)
-    far.shell("xylem init --port eth1")
+    far.shell("xylem init")
     near.shell(f"xylem init --port eth1 --peer tls://{route.far.ipv4}:9002")
     for server in (far, near):
         server.shell("xylem doctor; systemctl enable --now xylem; xylem status")  # Ready means that it answers.

@@ -185,11 +185,16 @@ class Router(Node):
         self.config["peers"] = [{"uri": uri, "rate": rate} for uri in self.config["peers"]]
 
     def add_port(self, interface: str) -> None:
-        self.config.setdefault("ports", []).append({"interface": interface})
+        if self.config.setdefault("ports", []) != "auto":
+            self.config["ports"].append({"interface": interface})
 
     def use_socket_ports(self) -> None:
         for port in self.config["ports"]:
             port["socket"] = True
+
+    def use_auto_ports(self) -> None:
+        """In place of the ports so far. Links that are added later need none of their own."""
+        self.config["ports"] = "auto"
 
     def write_config(self) -> None:
         self.config_file.write_text(json.dumps(self.config, indent=2))  # JSON is YAML.

@@ -27,9 +27,11 @@ struct Examination {
     const Config& config;
     const Machine& machine;
     std::optional<LiveRouter> router;
-    std::vector<int> cores;          // One for each worker; -1 if it is not pinned.
-    std::size_t shared_queues = 0;   // Of all shared ports.
-    bool is_router_unknown = false;  // It may be running, but we could not ask it.
+    std::vector<int> cores;         // One for each worker; -1 if it is not pinned.
+    std::size_t shared_queues = 0;  // Of all shared ports.
+    std::size_t socket_ports = 0;
+    std::optional<std::string> uplink;  // It stands for the wildcard port, where a card's place matters.
+    bool is_router_unknown = false;     // It may be running, but we could not ask it.
     Findings findings;
 
     // For something that is taken, and not known to be the router's.
@@ -51,8 +53,8 @@ void check_installation(Examination& exam);
 void check_interfaces(Examination& exam);
 void check_listeners(Examination& exam);
 
-// port_checks.cpp. It counts shared_queues.
-void check_shared_ports(Examination& exam);
+// port_checks.cpp. It counts shared_queues and socket_ports.
+void check_ports(Examination& exam);
 
 // peer_checks.cpp
 void check_peers(Examination& exam);

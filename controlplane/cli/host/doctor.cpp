@@ -3,6 +3,7 @@
 
 #include "controlplane/cli/commands.hpp"
 #include "controlplane/cli/host/checks.hpp"
+#include "controlplane/cli/host/first_config.hpp"
 #include "controlplane/cli/query.hpp"
 #include "controlplane/supervisor/preflight.hpp"
 #include "drivers/os/privileges.hpp"
@@ -48,7 +49,7 @@ void doctor_command(const Invocation& call) {
     LoadedConfig loaded = call.load();
     tell_warnings(loaded.warnings);
     const Machine machine;
-    Examination exam{.config = loaded.config, .machine = machine};
+    Examination exam{.config = loaded.config, .machine = machine, .uplink = find_uplink()};
     check_router(exam, call);
     forbid_core_dumps();  // The key is read next.
     check_installation(exam);
@@ -63,7 +64,7 @@ void doctor_command(const Invocation& call) {
         exam.cores.assign(exam.config.cores.size(), -1);
     }
     check_interfaces(exam);
-    check_shared_ports(exam);
+    check_ports(exam);
     check_cards(exam);
     check_numa(exam);
     check_huge_pages(exam);

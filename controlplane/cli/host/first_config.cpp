@@ -8,7 +8,6 @@
 #include "controlplane/config/node.hpp"
 #include "drivers/io/socket.hpp"
 #include "drivers/netlink/netlink.hpp"
-#include "drivers/port/port_claim.hpp"
 
 namespace xylem {
 namespace {
@@ -67,16 +66,12 @@ std::string ports_section(const FirstConfig& first) {
     const std::uint16_t usual = Config().lane_port;
     const std::uint16_t port = first_free(first, Transport::udp, usual);
     std::string text = fmt::format(
-        "# Between xylem routers, lanes take UDP port {} on these. All else still reaches the kernel.\n",
+        "# Between xylem routers, traffic takes lanes on UDP port {}. Open it in the firewall.\nports:",
         port);
-    if (first.ports.empty()) {
-        text += fmt::format("# ports: [{}]  # {}\n", yaml_string(first.uplink.value_or("eth0")),
-                            first.uplink ? "It has the default route." : "See `ip link`.");
-    } else {
-        std::vector<std::string> names;
-        std::ranges::transform(first.ports, std::back_inserter(names), yaml_string);
-        text += fmt::format("ports: [{}]\n", fmt::join(names, ", "));
+    for (const std::string& name : first.ports) {
+        text += fmt::format("\n  - {{interface: {}, mode: auto}}", yaml_string(name));
     }
+    text += first.ports.empty() ? " auto\n" : "\n";
     return port == usual ? text : text + fmt::format("lane: {{port: {}}}  # {} is taken.\n", port, usual);
 }
 
@@ -106,14 +101,10 @@ std::string workers_section(const FirstConfig& first, const Machine& machine) {
 std::optional<std::string> find_uplink() {
     // These are for documentation, so only a default route leads to them. Nothing is sent.
     for (const char* far_away : {"203.0.113.1", "3fff::1"}) {
-        std::array<char, IF_NAMESIZE> name{};
-        try {
-            if (if_indextoname(Netlink().match(*parse_ip_literal(far_away)).interface, name.data()) !=
-                nullptr) {
-                return find_ethernet_interface(name.data()).name;
-            }
-        } catch (const Failure&) {
-            continue;  // A tunnel, perhaps.
+        Netlink netlink;
+        if (const auto link = netlink.link(netlink.match(*parse_ip_literal(far_away)).interface);
+            link && link->is_ethernet) {
+            return link->name;
         }
     }
     return std::nullopt;

@@ -44,9 +44,13 @@ std::string better_cores(const Examination& exam, std::optional<unsigned> node) 
                          : fmt::format("set `workers.cores: [{}]`", fmt::join(cores, ", "));
 }
 
-std::optional<unsigned> node_of_port(const Machine& machine, const PortConfig& port) {
-    return port.device.empty() ? machine.node_of_interface(port.interface)
-                               : machine.node_of_card(device_name(port.device));
+std::string interface_of(const Examination& exam, const PortConfig& port) {
+    return port.is_wildcard() ? exam.uplink.value_or(port.interface) : port.interface;
+}
+
+std::optional<unsigned> node_of_port(const Examination& exam, const PortConfig& port) {
+    return port.is_dedicated() ? exam.machine.node_of_card(device_name(port.device))
+                               : exam.machine.node_of_interface(interface_of(exam, port));
 }
 
 std::string kernel_arguments_fix(std::string_view arguments) {
@@ -133,9 +137,10 @@ void check_iommu(Examination& exam, const std::string& card, const std::string& 
 std::size_t needed_mib(const Examination& exam) {
     const Config& config = exam.config;
     const auto is_dedicated = [](const SegmentConfig& each) { return !each.device.empty(); };
+    const std::size_t ports_with_own_queues =
+        exam.socket_ports + std::ranges::count_if(config.ports, &PortConfig::is_dedicated);
     return MemoryBudget{.shared_queues = exam.shared_queues + (config.host_memif ? 1 : 0),
-                        .dedicated_queues = std::ranges::count(config.ports, false, &PortConfig::is_shared) *
-                                                exam.cores.size() +
+                        .dedicated_queues = ports_with_own_queues * exam.cores.size() +
                                             std::ranges::count_if(config.group.segments, is_dedicated),
                         .cards = cards_of(config).size(),
                         .max_routes = config.has_group() ? config.group.max_routes : 0}
@@ -211,7 +216,7 @@ void check_cores(Examination& exam) {
                 exam.findings.add(
                     "cores", Verdict::warning,
                     fmt::format("cores {} and {} are threads of one physical core", core, sibling),
-                    better_cores(exam, ports.empty() ? std::nullopt : node_of_port(exam.machine, ports[0])));
+                    better_cores(exam, ports.empty() ? std::nullopt : node_of_port(exam, ports[0])));
                 return;
             }
         }
@@ -245,12 +250,12 @@ void check_numa(Examination& exam) {
     const CpuSet pinned = pinned_cores(exam);
     bool is_placed = false;
     for (const PortConfig& port : exam.config.ports) {
-        const auto node = node_of_port(exam.machine, port);
+        const auto node = node_of_port(exam, port);
         if (!node) {
             continue;
         }
         is_placed = true;
-        const std::string place = fmt::format("{} is on node {}", port.interface, *node);
+        const std::string place = fmt::format("{} is on node {}", interface_of(exam, port), *node);
         CpuSet far;
         std::ranges::set_difference(pinned, exam.machine.cpus_of_node(*node), std::inserter(far, far.end()));
         if (pinned.empty()) {

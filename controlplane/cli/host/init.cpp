@@ -54,7 +54,7 @@ void check_choices(const Invocation& call) {
     }
     for (const std::string& port : call.ports) {
         try {
-            find_ethernet_interface(port);
+            find_interface(port);
         } catch (const Failure& failure) {
             throw UsageError(fmt::format("--port: {}", failure.what()));
         }

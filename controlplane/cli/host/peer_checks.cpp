@@ -98,8 +98,9 @@ std::string fix_for(const Reach& reach) {
 // The interface by which a lane to it would have to leave, if that is no port.
 std::optional<std::string> missing_port(const Config& config, const Reach& reach) {
     std::array<char, IF_NAMESIZE> name{};
-    if (config.ports.empty() || !reach.endpoint || reach.peer->uri.is_socks() ||
-        !reach.peer->interface.empty() || reach.endpoint->scope != 0 ||
+    if (config.ports.empty() || std::ranges::any_of(config.ports, &PortConfig::is_wildcard) ||
+        !reach.endpoint || reach.peer->uri.is_socks() || !reach.peer->interface.empty() ||
+        reach.endpoint->scope != 0 ||
         if_indextoname(Netlink().match(reach.endpoint->address).interface, name.data()) == nullptr ||
         std::ranges::count(config.ports, name.data(), &PortConfig::interface) != 0 ||
         std::string_view(name.data()) == "lo") {

@@ -1,35 +1,24 @@
 #include <fmt/format.h>
-#include <linux/capability.h>
-#include <sys/socket.h>
+
+#include <sstream>
 
 #include "controlplane/cli/host/checks.hpp"
-#include "controlplane/cli/host/first_config.hpp"
-#include "controlplane/cli/host/xdp_features.hpp"
-#include "drivers/os/privileges.hpp"
+#include "controlplane/supervisor/port_choice.hpp"
 #include "drivers/port/port_claim.hpp"
+#include "drivers/port/xdp_features.hpp"
 
 namespace xylem {
 namespace {
 
-// Another error, such as a lack of privilege, comes from a kernel that has it.
-bool kernel_has_af_xdp() {
-    const Descriptor probe(socket(AF_XDP, SOCK_RAW | SOCK_CLOEXEC, 0));
-    return probe || errno != EAFNOSUPPORT;
-}
-
-void check_xdp_mode(Examination& exam, const EthernetInterface& interface, unsigned queues) {
+void check_xdp_mode(Examination& exam, const KernelLink& interface, unsigned queues) {
     const std::string start =
         fmt::format("{}, with {} queue{},", interface.name, queues, queues == 1 ? "" : "s");
     const std::optional<XdpMode> mode = best_xdp_mode(interface.index);
     if (!mode) {
         exam.findings.ok("xdp", start + " takes AF_XDP; only Linux 6.3 and later say in which mode");
     } else if (*mode == XdpMode::generic) {
-        exam.findings.add(
-            "xdp", Verdict::note, start + " has only the kernel's generic XDP, which is slower",
-            fmt::format(
-                "name a card with native XDP in ports; if this is a bridge or VLAN, `ip -d link show {}` "
-                "leads to the one below",
-                interface.name));
+        exam.findings.add("xdp", Verdict::note, start + " has only the kernel's generic XDP, which is slower",
+                          "set `mode: auto` on this port");
     } else {
         exam.findings.ok("xdp", start + (*mode == XdpMode::zero_copy ? " has zero-copy AF_XDP"
                                                                      : " has native XDP, with a copy"));
@@ -43,72 +32,74 @@ void check_link(Examination& exam, const std::string& name) {
     }
 }
 
-void check_shared_port(Examination& exam, const EthernetInterface& interface) {
-    Findings& findings = exam.findings;
-    const std::string& name = interface.name;
-    if (interface.mtu > max_shared_port_mtu) {
-        findings.add(
-            "xdp", Verdict::warning,
-            fmt::format("{} gets no lanes, as its MTU of {} is more than AF_XDP takes", name, interface.mtu),
-            fmt::format("run `ip link set {} mtu {}`, or make it a socket port or a dedicated one", name,
-                        max_shared_port_mtu));
-        return;
+// What the supervisor would find as it claimed the interface, as far as looking can tell.
+void foresee_claim(const Examination& exam, const KernelLink& interface) {
+    if (!exam.is_router_unknown &&
+        (!exam.router || std::ranges::count(exam.router->ports, interface.name) == 0)) {
+        refuse_claimed(interface);
     }
-    const ReceiveQueues queues = find_receive_queues(name);
+    if (geteuid() == 0) {
+        require_xdp_capabilities(interface);
+        refuse_foreign_programs(interface);
+    }
+}
+
+void check_shared_port(Examination& exam, const PortChoice& port) {
+    const KernelLink interface = find_interface(port.interface);
+    const ReceiveQueues queues = find_receive_queues(port.interface);
     exam.shared_queues += queues.bindable;
-    const bool is_ours = exam.router && std::ranges::count(exam.router->ports, name) != 0;
-    if (!is_ours && is_claimed(interface)) {
-        findings.add(
-            "xdp", exam.if_taken(),
-            fmt::format("{} is a port of {} xylem router", name, exam.is_router_unknown ? "a" : "another"),
-            "stop the one that `sudo ss -xap src '@xylem/port/*'` shows, or take it out of ports");
-        return;
+    if (port.needs_zero_copy && !best_xdp_mode(interface.index)) {
+        exam.findings.ok("xdp",
+                         port.interface + " uses zero-copy AF_XDP if it proves to have it, or else sockets");
+    } else {
+        check_xdp_mode(exam, interface, queues.bindable);
     }
-    if (has_capability(CAP_SYS_ADMIN) &&
-        !findings.passes("xdp", [&] { refuse_foreign_programs(interface); })) {
-        return;
-    }
-    check_xdp_mode(exam, interface, queues.bindable);
     if (queues.bindable < queues.all) {
-        findings.add(
+        exam.findings.add(
             "xdp", Verdict::warning,
             fmt::format("DPDK can bind only {} of the {} receive queues of {}, and lanes that hash to "
                         "the rest will not come up",
-                        queues.bindable, queues.all, name),
-            fmt::format("run `ethtool -L {0} rx 0 tx 0 combined {1}`, or else `ethtool -L {0} rx 1`", name,
-                        queues.all));
+                        queues.bindable, queues.all, port.interface),
+            fmt::format("run `ethtool -L {0} rx 0 tx 0 combined {1}`, or else `ethtool -L {0} rx 1`",
+                        port.interface, queues.all));
     }
-    check_link(exam, name);
+}
+
+void check_socket_port(Examination& exam, const PortChoice& port) {
+    ++exam.socket_ports;
+    std::istringstream lines(port.reason);
+    std::string start = port.interface + (port.fell_back ? " falls back on sockets: " : " uses sockets: ");
+    for (std::string line; std::getline(lines, line); start.clear()) {
+        if (const std::size_t end = line.find("; "); end != std::string::npos) {
+            exam.findings.add("xdp", port.fell_back ? Verdict::warning : Verdict::note,
+                              start + line.substr(0, end), line.substr(end + 2));
+        } else {
+            exam.findings.ok("xdp", start + line);
+        }
+    }
 }
 
 }  // namespace
 
-void check_shared_ports(Examination& exam) {
-    const std::vector<PortConfig>& ports = exam.config.ports;
-    const bool shares = std::ranges::any_of(ports, &PortConfig::is_shared);
-    if (!kernel_has_af_xdp() && (shares || ports.empty())) {
-        exam.findings.add(
-            "xdp", shares ? Verdict::failure : Verdict::note, "this kernel has no AF_XDP for lanes",
-            "boot one with CONFIG_XDP_SOCKETS, as `apt install linux-image-amd64` gives, or use "
-            "only socket ports and dedicated ones");
-        return;
-    }
-    if (const auto uplink = find_uplink(); ports.empty() && uplink) {
+void check_ports(Examination& exam) {
+    if (exam.config.ports.empty()) {
         exam.findings.add("xdp", Verdict::note, "there are no ports, so no peering gets a lane",
-                          fmt::format("set `ports: [{}]`", *uplink));
-    } else if (ports.empty()) {
-        exam.findings.ok("xdp", "the kernel has AF_XDP, and no port uses it");
+                          "set `ports: auto`");
     }
-    for (const PortConfig& port : ports) {
-        if (port.socket) {
-            exam.findings.passes("xdp", [&] {
-                exam.findings.ok("xdp", find_ethernet_interface(port.interface).name +
-                                            " is a socket port, and needs none");
-                check_link(exam, port.interface);
-            });
-        } else if (port.is_shared()) {
-            exam.findings.passes("xdp",
-                                 [&] { check_shared_port(exam, find_ethernet_interface(port.interface)); });
+    for (const PortConfig& port : exam.config.ports) {
+        if (!port.is_dedicated() && !port.is_wildcard() &&
+            exam.findings.passes("xdp", [&] { find_interface(port.interface); })) {
+            check_link(exam, port.interface);
+        }
+    }
+    const auto claim = [&](const KernelLink& interface, bool /*needs_zero_copy*/) {
+        foresee_claim(exam, interface);
+    };
+    for (const PortChoice& port : choose_ports(exam.config, exam.cores.size(), claim)) {
+        if (port.kind == PortKind::shared) {
+            check_shared_port(exam, port);
+        } else if (port.kind == PortKind::socket) {
+            check_socket_port(exam, port);
         }
     }
 }

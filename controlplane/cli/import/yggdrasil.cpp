@@ -76,10 +76,9 @@ public:
             }
         }
         fields_.report_rest();
-        return {.yaml =
-                    "# From `xylem import`. For lanes to other xylem routers, add `ports: [{interface: "
-                    "eth0}]`.\n" +
-                    to_yaml(out_),
+        out_["ports"] = wildcard_port;
+        return {.yaml = "# From `xylem import`. For lanes to other xylem routers, open UDP port 9001.\n" +
+                        to_yaml(out_),
                 .seed = seed};
     }
 
@@ -260,7 +259,7 @@ private:
             carry(*name, name->key,
                   {{"host", {{"interface", name->text == "dummy" ? "none" : text_of(*name)}}}});
         }
-        // Yggdrasil's default, the largest, becomes ours: auto is the same until there are ports.
+        // Yggdrasil's default, the largest, becomes ours, which follows the ports.
         if (const ConfigNode* field = fields_.take("IfMTU"); is_set(field)) {
             const Json mtu = to_json(*field);
             if (!mtu.is_number_unsigned() || mtu < max_host_mtu) {

@@ -33,6 +33,10 @@ bool is_running(unsigned interface) {
     return link && link->running;
 }
 
+bool is_running(const PortSetup& port) {
+    return port.is_wildcard() || is_running(port.index);
+}
+
 std::uint64_t sum_of(const Node& node, Counter PortStatus::* counter) {
     std::uint64_t sum = 0;
     for (const PortStatus& port : node.memory().ports) {

@@ -14,6 +14,7 @@ struct Sample {
 
 // Whether the kernel has this interface up, with a carrier.
 bool is_running(unsigned interface);
+bool is_running(const PortSetup& port);
 
 // Over all ports.
 std::uint64_t sum_of(const Node& node, Counter PortStatus::* counter);

@@ -38,8 +38,8 @@ Json snap_interfaces(const Node& node, const StatsSnapshot& total) {
     };
     for (const PortSetup& port : std::span(node.setup.ports).first(node.setup.port_count)) {
         const PortStats& volume = total.ports[rows.size()];
-        add("port", port.interface.data(), is_running(port.index), volume.rx_packets.get(),
-            volume.tx_packets.get(), volume.rx_bytes.get(), volume.tx_bytes.get());
+        add("port", port.interface.data(), is_running(port), volume.rx_packets.get(), volume.tx_packets.get(),
+            volume.rx_bytes.get(), volume.tx_bytes.get());
     }
     const StreamCounters streams = node.streams().counters();
     add("streams", "streams", true, total.in[Edge::stream].get(), total.out[Edge::stream].get(),

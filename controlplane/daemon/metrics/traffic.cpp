@@ -74,7 +74,7 @@ void add_ports(const Node& node, const Sample& sample, Families& out) {
     };
     const auto& volumes = sample.total.ports;
     each("port_up", "Whether a port is up and has a carrier.",
-         [&](std::size_t port) { return is_running(node.setup.ports[port].index); });
+         [&](std::size_t port) { return is_running(node.setup.ports[port]); });
     each("port_rx_packets_total", "Ethernet frames that workers took from a port.",
          [&](std::size_t port) { return volumes[port].rx_packets.get(); });
     each("port_tx_packets_total", "Ethernet frames that a port took from workers.",

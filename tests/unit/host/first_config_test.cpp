@@ -18,11 +18,9 @@ protected:
     FirstConfig first{.is_free = [](Transport, std::uint16_t) { return true; }};
 };
 
-TEST_F(Init, OnlySuggestsAPortAndWholeCores) {
-    first.uplink = "enp59s0";
-    EXPECT_TRUE(holds(yaml(), "# ports: [\"enp59s0\"]"));
+TEST_F(Init, ChoosesAutomaticPortsAndOnlySuggestsWholeCores) {
+    EXPECT_TRUE(holds(yaml(), "\nports: auto\n"));
     EXPECT_TRUE(holds(yaml(), "--profile backbone"));
-    EXPECT_TRUE(config().ports.empty());
     EXPECT_EQ(config().profile, "vps");
 }
 

@@ -154,6 +154,23 @@ queue: {discipline: oldest_per_byte})")
     EXPECT_TRUE(holds(refusal("host: {memif: '/run/a,b'}"), "without ,"));
 }
 
+TEST(Config, TakesAutomaticPortsAndModesAndReadsThemBack) {
+    const auto modes = [](std::string_view yaml) {
+        std::vector<PortMode> found;
+        const Config config = read_effective_config(effective_yaml(load(yaml).config, Secrets::shown));
+        std::ranges::transform(config.ports, std::back_inserter(found), &PortConfig::mode);
+        return found;
+    };
+    using enum PortMode;
+    EXPECT_EQ(modes("ports: auto"), std::vector{automatic});
+    EXPECT_TRUE(holds(effective_yaml(load("ports: [auto]").config, Secrets::shown), "\nports: auto\n"));
+    EXPECT_EQ(modes("ports: [a, {interface: b, socket: true}, {interface: c, socket: false}]"),
+              (std::vector{xdp, socket, xdp}));
+    EXPECT_EQ(modes("ports: [{interface: a, mode: auto}, {interface: auto, mode: socket}, "
+                    "{interface: b, mode: socket, socket: true}]"),
+              (std::vector{automatic, socket, socket}));
+}
+
 TEST(Config, IsTheSameInEveryEncodingAndLineEnding) {
     std::string dos;
     std::string mac;

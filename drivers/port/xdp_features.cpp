@@ -1,7 +1,10 @@
-#include "controlplane/cli/host/xdp_features.hpp"
+#include "drivers/port/xdp_features.hpp"
 
 #include <linux/genetlink.h>
+#include <linux/if_xdp.h>
+#include <sys/socket.h>
 
+#include "common/descriptor.hpp"
 #include "drivers/netlink/socket.hpp"
 
 namespace xylem {
@@ -43,6 +46,28 @@ std::optional<XdpMode> best_xdp_mode(unsigned interface) {
     return (*features & xdp_zero_copy) != 0   ? XdpMode::zero_copy
            : (*features & xdp_redirects) != 0 ? XdpMode::native
                                               : XdpMode::generic;
+}
+
+// Another error, such as a lack of privilege, comes from a kernel that has it.
+bool kernel_has_af_xdp() {
+    const Descriptor probe(socket(AF_XDP, SOCK_RAW | SOCK_CLOEXEC, 0));
+    return probe || errno != EAFNOSUPPORT;
+}
+
+int try_zero_copy(unsigned interface) {
+    constexpr unsigned page_size = 4096;
+    constexpr int ring_size = 1;
+    alignas(page_size) static std::array<std::uint8_t, page_size> buffer;  // The kernel lets go of it late.
+    const xdp_umem_reg umem{
+        .addr = reinterpret_cast<std::uintptr_t>(buffer.data()), .len = page_size, .chunk_size = page_size};
+    const sockaddr_xdp queue{.sxdp_family = AF_XDP, .sxdp_flags = XDP_ZEROCOPY, .sxdp_ifindex = interface};
+    const Descriptor probe(socket(AF_XDP, SOCK_RAW | SOCK_CLOEXEC, 0));
+    const bool is_bound = probe && set_option(probe, SOL_XDP, XDP_UMEM_REG, umem) &&
+                          set_option(probe, SOL_XDP, XDP_UMEM_FILL_RING, ring_size) &&
+                          set_option(probe, SOL_XDP, XDP_UMEM_COMPLETION_RING, ring_size) &&
+                          set_option(probe, SOL_XDP, XDP_TX_RING, ring_size) &&
+                          bind(probe.get(), reinterpret_cast<const sockaddr*>(&queue), sizeof queue) == 0;
+    return is_bound ? 0 : errno;
 }
 
 }  // namespace xylem
