@@ -60,10 +60,13 @@ public:
     std::vector<PortChoice> choose() && {
         for (const PortConfig& port : config_.ports) {
             if (port.is_dedicated()) {
-                chosen_.push_back({port.interface, port.device, PortKind::dedicated, false, false,
-                                   "the config names its device"});
-            } else if (!port.is_wildcard() && if_nametoindex(port.interface.c_str()) != 0) {
-                chosen_.push_back(choose_mode(find_interface(port.interface), port.mode));
+                chosen_.push_back({.interface = port.interface,
+                                   .device = port.device,
+                                   .kind = PortKind::dedicated,
+                                   .reason = "the config names its device"});
+            } else if (const auto link =
+                           port.is_wildcard() ? std::nullopt : look_up_interface(port.interface)) {
+                chosen_.push_back(choose_mode(*link, port.mode));
             }
         }
         if (const auto wildcard = std::ranges::find_if(config_.ports, &PortConfig::is_wildcard);
@@ -88,7 +91,7 @@ private:
         return {.interface = link.name,
                 .kind = PortKind::shared,
                 .needs_zero_copy = is_automatic,
-                .reason = is_automatic ? "its driver has zero-copy AF_XDP" : "its mode is xdp"};
+                .reason = is_automatic ? "its driver offers that" : "its mode is xdp"};
     }
 
     [[nodiscard]] PortChoice choose_mode(const KernelLink& link, PortMode mode) const {

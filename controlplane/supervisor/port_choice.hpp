@@ -23,13 +23,14 @@ struct PortChoice {
 class NoZeroCopy : public Failure {
 public:
     explicit NoZeroCopy(const std::string& interfaces)
-        : Failure("there is no zero-copy AF_XDP on " + interfaces) {}
+        : Failure("there is no zero-copy AF_XDP on " + interfaces + ", and without it sockets are faster") {}
 };
 
 // The last step towards a shared port, once nothing else speaks against it. It throws a Failure to refuse.
 using ClaimXdp = std::function<void(const KernelLink& interface, bool needs_zero_copy)>;
 
-// At most max_ports. An interface that does not exist is left out. Only `claim` may change the machine.
+// At most max_ports, with the wildcard port last. An interface that does not exist is left out. Only `claim`
+// may change the machine.
 std::vector<PortChoice> choose_ports(const Config& config, std::size_t workers, const ClaimXdp& claim);
 
 // Throws a Failure if this process lacks one.

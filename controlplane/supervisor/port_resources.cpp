@@ -103,10 +103,9 @@ void PortResources::note_all_open() {
 
 std::optional<std::size_t> PortResources::smallest_mtu() const {
     std::vector<std::size_t> mtus;
-    Netlink netlink;
     for (const PortChoice& port : chosen_) {
         if (port.interface == wildcard_port) {
-            for (const KernelLink& link : netlink.addressed_links()) {
+            for (const KernelLink& link : Netlink().addressed_links()) {
                 if (!config_.makes_interface(link.name)) {
                     mtus.push_back(link.mtu);
                 }
@@ -114,7 +113,7 @@ std::optional<std::size_t> PortResources::smallest_mtu() const {
             if (mtus.empty()) {  // The network is not up yet.
                 mtus.push_back(usual_ethernet_mtu);
             }
-        } else if (const auto link = netlink.link(if_nametoindex(port.interface.c_str()))) {
+        } else if (const auto link = look_up_interface(port.interface)) {
             mtus.push_back(link->mtu);
         }
     }

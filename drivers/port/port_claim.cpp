@@ -90,14 +90,20 @@ std::vector<OwnFilter> own_filters(const KernelLink& interface) {
 
 }  // namespace
 
-KernelLink find_interface(const std::string& name) {
+std::optional<KernelLink> look_up_interface(const std::string& name) {
     const unsigned index = if_nametoindex(name.c_str());
     auto link = index != 0 ? Netlink().link(index) : std::nullopt;
-    if (!link) {
-        throw Failure(fmt::format("there is no interface {}; in ports, name one that `ip link` shows", name));
+    if (link) {
+        link->name = name;  // It may be an alternative one.
     }
-    link->name = name;  // It may be an alternative one.
-    return *link;
+    return link;
+}
+
+KernelLink find_interface(const std::string& name) {
+    if (const auto link = look_up_interface(name)) {
+        return *link;
+    }
+    throw Failure(fmt::format("there is no interface {}; in ports, name one that `ip link` shows", name));
 }
 
 ReceiveQueues find_receive_queues(const std::string& interface) {

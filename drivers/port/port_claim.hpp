@@ -7,7 +7,8 @@
 
 namespace xylem {
 
-// Throws a Failure if there is no such interface.
+std::optional<KernelLink> look_up_interface(const std::string& name);
+// Throws a Failure if there is none.
 KernelLink find_interface(const std::string& name);
 
 struct ReceiveQueues {

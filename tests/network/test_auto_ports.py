@@ -75,6 +75,12 @@ def assert_port_carries(source, target, port="auto"):
     wait_for_metric(target, "xylem_lane_rx_bytes_total", before[1] + MEGABYTE)
 
 
+def doctor_on_xdp(router):
+    """Each finding's result, and its first word."""
+    findings = json.loads(router.run(router.program, "doctor", "--json", "-c", router.config_file).stdout)
+    return [(each["result"], each["finding"].split()[0]) for each in findings if each["check"] == "xdp"]
+
+
 def sent_bytes(host, interface):
     return json.loads(host.run("ip", "-json", "-s", "link", "show", interface).stdout)[0]["stats64"]["tx"]["bytes"]
 
@@ -174,7 +180,7 @@ def test_a_lane_follows_its_route_from_a_zero_copy_card_to_a_bridge_and_back(net
         "name": card.near.interface,
         "method": "xdp",
         "zero_copy": True,
-        "reason": "its driver has zero-copy AF_XDP",
+        "reason": "its driver offers that",
     }
     assert xdp_program(card.near) == "xylem_filter"
     assert_port_carries(near, far, card.near.interface)
@@ -212,6 +218,23 @@ def test_a_new_dataplane_takes_the_cards_as_they_are_then_and_a_stop_frees_them(
     assert methods(router) == {"eth2": "xdp", "eth3": "xdp", "auto": "socket"}
     assert router.stop() == 0
     assert "xdp" not in router.ip("link show")
+
+
+def test_auto_with_mode_socket_keeps_xdp_off_every_card(network):
+    router = network.router("router", ports=[{"interface": "auto", "mode": "socket"}])
+    end = network.connect(router, network.host("other")).near
+    pretend_cards(router)
+    router.start()
+    assert (methods(router), xdp_program(end)) == ({"auto": "socket"}, None)
+
+
+def test_a_card_with_queues_that_dpdk_cannot_bind_is_left_to_sockets(network):
+    router = network.router("router", ports="auto")
+    router.ip("link add many up numrxqueues 4 type veth peer name other0", "address add 198.19.0.1/24 dev many")
+    pretend_cards(router)
+    router.start()
+    assert methods(router) == {"auto": "socket"}
+    assert "only 1 of the 4 receive queues of many" in reason(router, "auto")
 
 
 def test_cards_beyond_the_last_port_are_left_to_sockets(network):
@@ -305,6 +328,7 @@ def test_where_xdp_cannot_be_had_lanes_take_sockets(network, mode, obstacle):
     assert methods(near) == {port: "socket"}
     assert words in reason(near, port)
     assert mode == "auto" or words in near.log.read_text()
+    assert mode == "auto" or [result for result, _ in doctor_on_xdp(near)] in (["warning"], ["note"])
     assert_port_carries(near, far, port)
     assert near.status()["restarts"] == 0
     assert xdp_program(route.near) == program
@@ -341,9 +365,7 @@ def test_a_named_port_goes_before_auto_and_doctor_and_reload_agree(network):
     assert "eth1 uses AF_XDP in copy mode: its mode is xdp" in near.cli("status").stdout
     assert_port_carries(near, far, "eth1")
     assert near.metric("xylem_port_tx_packets_total", port="auto") == 0
-    findings = json.loads(near.run(near.program, "doctor", "--json", "-c", near.config_file).stdout)
-    said = [(each["result"], each["finding"].split()[0]) for each in findings if each["check"] == "xdp"]
-    assert said == [("ok", "eth1,"), ("ok", "eth2"), ("ok", "auto")]
+    assert doctor_on_xdp(near) == [("ok", "eth1,"), ("ok", "eth2"), ("ok", "auto")]
     assert far.reload()["need_restart"] == []
     near.use_auto_ports()
     assert near.reload()["need_restart"] == ["ports"]

@@ -194,12 +194,12 @@ def test_two_routers_peer_over_a_lane_with_what_init_wrote(network: Network) -> 
         wait_for_ping(near, far)
 
 
-def test_init_writes_automatic_ports(lone: Router) -> None:
+def test_init_writes_automatic_ports_unless_it_is_given_some(lone: Router) -> None:
     def ports(*arguments: str) -> object:
         return json.loads(lone.run(XYLEM, "init", "--print", "--json", *arguments).stdout)["ports"]
 
     assert ports() == "auto"
-    assert ports("--port", "eth1") == [{"interface": "eth1", "mode": "auto"}]
+    assert ports("--port", "eth1") == ["eth1"]
 
 
 def test_init_replaces_a_file_only_when_forced_and_keeps_each_old_one(lone: Router) -> None:

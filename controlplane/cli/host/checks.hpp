@@ -19,7 +19,7 @@ struct LiveRouter {
     int supervisor = 0;
     int dataplane = 0;
     std::string host_interface;
-    std::vector<std::string> ports;
+    std::vector<std::string> shared_ports;
     std::vector<PeerState> dialled;
 };
 

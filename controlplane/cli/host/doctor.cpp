@@ -21,7 +21,12 @@ LiveRouter ask_live_router(const RunningRouter& running) {
     LiveRouter router{.supervisor = status.at("pids").at("supervisor"),
                       .dataplane = status.at("pids").at("dataplane"),
                       .host_interface = text_or_empty(status.at("host").at("interface")),
-                      .ports = status.at("ports")};
+                      .shared_ports = status.at("ports")};
+    for (const Json& port : status.value("port_methods", Json::array())) {  // The last release has none.
+        if (port.at("method") != "xdp") {
+            std::erase(router.shared_ports, text_or_empty(port.at("name")));
+        }
+    }
     for (const Json& row : running.ask({{"command", "peers"}})) {
         if (row.at("inbound") != true) {
             router.dialled.push_back({text_or_empty(row.at("uri")), row.at("up") == true,

@@ -65,13 +65,11 @@ std::string peers_section(const FirstConfig& first) {
 std::string ports_section(const FirstConfig& first) {
     const std::uint16_t usual = Config().lane_port;
     const std::uint16_t port = first_free(first, Transport::udp, usual);
-    std::string text = fmt::format(
-        "# Between xylem routers, traffic takes lanes on UDP port {}. Open it in the firewall.\nports:",
-        port);
-    for (const std::string& name : first.ports) {
-        text += fmt::format("\n  - {{interface: {}, mode: auto}}", yaml_string(name));
-    }
-    text += first.ports.empty() ? " auto\n" : "\n";
+    std::vector<std::string> names;
+    std::ranges::transform(first.ports, std::back_inserter(names), yaml_string);
+    const std::string text = fmt::format(
+        "# Between xylem routers, traffic takes lanes on UDP port {}. Open it in the firewall.\nports: {}\n",
+        port, names.empty() ? "auto" : fmt::format("[{}]", fmt::join(names, ", ")));
     return port == usual ? text : text + fmt::format("lane: {{port: {}}}  # {} is taken.\n", port, usual);
 }
 

@@ -32,10 +32,13 @@ void check_link(Examination& exam, const std::string& name) {
     }
 }
 
+bool is_shared_already(const Examination& exam, const std::string& name) {
+    return exam.router && std::ranges::count(exam.router->shared_ports, name) != 0;
+}
+
 // What the supervisor would find as it claimed the interface, as far as looking can tell.
 void foresee_claim(const Examination& exam, const KernelLink& interface) {
-    if (!exam.is_router_unknown &&
-        (!exam.router || std::ranges::count(exam.router->ports, interface.name) == 0)) {
+    if (!exam.is_router_unknown && !is_shared_already(exam, interface.name)) {
         refuse_claimed(interface);
     }
     if (geteuid() == 0) {
@@ -48,7 +51,11 @@ void check_shared_port(Examination& exam, const PortChoice& port) {
     const KernelLink interface = find_interface(port.interface);
     const ReceiveQueues queues = find_receive_queues(port.interface);
     exam.shared_queues += queues.bindable;
-    if (port.needs_zero_copy && !best_xdp_mode(interface.index)) {
+    const bool is_unproven = port.needs_zero_copy && !best_xdp_mode(interface.index);
+    if (exam.router && !is_unproven && !is_shared_already(exam, port.interface)) {
+        exam.findings.add("xdp", Verdict::note, "the running router does not use XDP on " + port.interface,
+                          "mend what `xylem status` names, if anything, and restart it");
+    } else if (is_unproven) {
         exam.findings.ok("xdp",
                          port.interface + " uses zero-copy AF_XDP if it proves to have it, or else sockets");
     } else {
