@@ -6,7 +6,7 @@ from typing import NamedTuple
 from bench import wireguard
 from bench.cpu import start_meter
 from bench.figures import Figure, interleave, ratios
-from testnet import Network, Node, iperf_report, wait_for_ping
+from testnet import Network, NetworkError, Node, Router, iperf_report, wait_for_ping
 
 CONGESTION = "cubic"
 REPEATS = 8
@@ -30,6 +30,13 @@ def run_trial(near: TunnelEnd, far: TunnelEnd) -> Trial:
     return Trial(received["bits_per_second"] / 1e9, spent.own / gigabits, spent.machine / gigabits)
 
 
+def require_xdp(router: Router) -> None:
+    """A port falls back on sockets where it must, and their figure would then have the wrong title."""
+    for port in router.status()["port_methods"]:
+        if port["method"] != "xdp":
+            raise NetworkError(f"{router.name} is not on AF_XDP: {port['reason']}")
+
+
 def measure(network: Network) -> list[Figure]:
     on_auto = network.router("auto-near"), network.router("auto-far")
     on_xdp = network.router("xdp-near"), network.router("xdp-far")
@@ -39,6 +46,8 @@ def measure(network: Network) -> list[Figure]:
     for router in on_auto:
         router.use_auto_ports()
     network.start()
+    for router in on_xdp:
+        require_xdp(router)
     pairs: dict[str, tuple[TunnelEnd, TunnelEnd]] = {
         "auto": on_auto,
         "xdp": on_xdp,

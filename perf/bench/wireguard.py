@@ -53,7 +53,8 @@ class WireGuard(Reachable):
             connection.sendall("".join(f"{key}={value}\n" for key, value in settings.items()).encode() + b"\n")
             if not connection.recv(100).startswith(b"errno=0"):
                 raise NetworkError("wireguard-go refused its settings")
-        self.ip(f"address add {self.address} peer {peer.address} dev {interface}", f"link set {interface} up")
+        self.ip(f"address add {self.address} dev {interface}", f"link set {interface} up")
+        self.set_routes(f"{peer.address} dev {interface}")
 
 
 def start_pair(
