@@ -43,17 +43,16 @@ struct L4Header {
     }
 };
 
-inline L4Header l4_header_at(ByteView packet, std::uint8_t protocol, std::size_t start) noexcept {
-    if (protocol == IPPROTO_UDP && start + UdpHeader::size <= packet.size()) {
-        return {protocol, start, start + UdpHeader::size};
+inline L4Header l4_header_at(ByteView packet, std::uint8_t protocol, std::size_t at) noexcept {
+    if (protocol == IPPROTO_UDP && at + UdpHeader::size <= packet.size()) {
+        return {protocol, at, at + UdpHeader::size};
     }
-    if (protocol != IPPROTO_TCP || start + TcpHeader::min_size > packet.size()) {
+    if (protocol != IPPROTO_TCP || at + TcpHeader::min_size > packet.size()) {
         return {};
     }
-    const std::size_t size = (packet[start + TcpHeader::data_offset] >> 4) * std::size_t{4};
-    return size >= TcpHeader::min_size && start + size <= packet.size()
-               ? L4Header{protocol, start, start + size}
-               : L4Header{};
+    const std::size_t size = (packet[at + TcpHeader::data_offset] >> 4) * std::size_t{4};
+    return size >= TcpHeader::min_size && at + size <= packet.size() ? L4Header{protocol, at, at + size}
+                                                                     : L4Header{};
 }
 
 // It finds none in a fragment, or behind options or extension headers.
