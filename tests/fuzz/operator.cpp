@@ -112,6 +112,7 @@ std::vector<Bytes> seeds() {
     const std::vector<std::string> configs{
         "profile: edge\nname: \"a b\"\nstate_dir: state\nrun_dir: /run/x\nuser: nobody\n",
         "listen: ['tcp://[::]:1', rns://]\npeers:\n  - {uri: 'tls://a.example:2', rate: 1 Mbit/s, cost: 3}\n",
+        "ports: [auto, {interface: eth1, mode: auto}, {interface: eth2, socket: true}]\n",
         "ports: [{interface: eth0}, {device: '0000:3b:00.0', interface: w}]\nlane: {port: 9}\n",
         "host: {interface: x0, mtu: auto}\nworkers: {cores: [2, 3], idle: spin}\nlookup: dht\n",
         "queue:\n  limit: &a 4 MiB\n  total: *a\nmetrics.listen: '127.0.0.1:9464'\n",

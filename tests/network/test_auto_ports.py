@@ -12,7 +12,7 @@ import pytest
 
 from observe import attach_foreign_program, interfaces, wait_for_metric, xdp_program
 from proxies import Proxy
-from testnet import transfer, wait_for, wait_for_ping
+from testnet import LinkModel, transfer, wait_for, wait_for_ping
 from testnet.hosts import run
 from testnet.nodes import PORT
 
@@ -127,6 +127,7 @@ def test_two_workers_get_a_lane_on_sockets_and_status_says_why(network, way):
     route = network.peer(near, far, gateway=True, ipv6=way == "ipv6")
     if way == "nat":
         route.gateway.masquerade(route.near)
+        route.gateway.emulate(LinkModel(delay=0.005, loss=0.002))
     network.start()
     for source, target in [(near, far), (far, near)] * 3:  # Each connection may hash to another worker.
         assert_port_carries(source, target)
