@@ -10,7 +10,7 @@ import threading
 
 import pytest
 
-from observe import attach_foreign_program, interfaces, wait_for_metric, xdp_program
+from observe import attach_foreign_program, interfaces, process_status, wait_for_metric, xdp_program
 from proxies import Proxy
 from testnet import LinkModel, transfer, wait_for, wait_for_ping
 from testnet.hosts import run
@@ -389,3 +389,14 @@ def test_the_lane_port_stays_taken_for_a_second_router(network):
     far.write_files()
     refused = near.run(*far.command(), check=False)
     assert (refused.returncode, f"UDP port {PORT} (lane.port) is in use" in refused.stderr) == (1, True)
+
+
+def test_a_relay_needs_no_capability(network):
+    near, far = auto_routers(network)
+    network.peer(near, far)
+    pretend_cards(far)
+    far.config.update(host={"interface": "none"}, user="root")
+    far.wrapper += ["setpriv", "--bounding-set=-all"]
+    network.start()
+    assert int(process_status(f"/proc/{far.process.pid}")["CapEff"], 16) == 0
+    assert far.lane_to(near)
