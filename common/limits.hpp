@@ -23,7 +23,8 @@ inline constexpr std::size_t max_shared_port_mtu = 3498;
 // time.
 inline constexpr std::size_t max_jumbo_mtu = 9216;
 
-// What a host's packet gains until it is on an IPv6 underlay, with 36 bytes for the two coordinates.
-inline constexpr std::size_t lane_overhead = 220;
+// What a site's packet gains until it is on an IPv6 underlay, under a label: 48 bytes of IPv6 and UDP, 35 for
+// the lane and 17 for the session.
+inline constexpr std::size_t lane_overhead = 100;
 
 }  // namespace xylem

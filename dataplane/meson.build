@@ -1,7 +1,7 @@
 # A Lane and what it is made of, none of which does I/O.
 lane_core_sources = files(
-  'keys/key_ring.cpp', 'keys/replay_window.cpp', 'lane/lane.cpp', 'lane/lane_health.cpp',
-  'lane/lane_rx.cpp', 'lane/lane_tx.cpp', 'lane/reassembly.cpp', 'packet/pool.cpp', 'qos/fair_queue.cpp')
+  'keys/key_ring.cpp', 'keys/replay_window.cpp', 'label/labels.cpp', 'label/tx_labels.cpp', 'lane/lane.cpp',
+  'lane/lane_health.cpp', 'lane/lane_records.cpp', 'lane/lane_rx.cpp', 'lane/lane_tx.cpp', 'lane/reassembly.cpp', 'packet/pool.cpp', 'qos/fair_queue.cpp')
 
 dataplane_deps = [boost, common, netlink, port]
 dataplane = declare_dependency(

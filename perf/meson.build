@@ -3,7 +3,7 @@ rig = declare_dependency(
   dependencies: rig_deps,
   link_with: static_library('rig', 'far_end.cpp', 'rig.cpp', dependencies: rig_deps))
 
-executable('xylem-relay-bench', 'bare_loop.cpp', 'relay_bench.cpp', 'relay_load.cpp', dependencies: rig)
+executable('xylem-relay-bench', 'relay_bench.cpp', 'relay_load.cpp', dependencies: rig)
 leaf = declare_dependency(
   dependencies: [io, link, router],
   link_with: static_library('leaf', 'leaf.cpp', dependencies: [io, link, router]))

@@ -9,6 +9,7 @@
 #include <future>
 #include <list>
 
+#include "common/crypto/gcm.hpp"
 #include "common/failure.hpp"
 #include "perf/bare_loop.hpp"
 #include "perf/relay_load.hpp"
@@ -20,13 +21,20 @@ constexpr std::size_t repeats = 31;
 constexpr std::size_t rounds = 40;
 constexpr std::size_t warming_rounds = 10;
 
-constexpr std::size_t large_frame = 1400 - datagram_overhead - record_header_size;
+// The frames are those of the last release's benchmark. In version 1, the large one makes a datagram of 1,400
+// bytes.
+constexpr std::size_t large_frame = 1400 - datagram_overhead(LaneVersion::v1) - record_header_size;
 constexpr std::size_t small_frame = 64 + 101;  // A native frame on a short path adds 101 bytes to its packet.
 
 constexpr Workload at_scale(Workload workload) {
     workload.lanes = 1000;
     workload.flows = 10'000;
     workload.destinations = 100'000;
+    return workload;
+}
+
+constexpr Workload covering_all(Workload workload) {
+    workload.cover = LaneCover::all;
     return workload;
 }
 
@@ -37,12 +45,14 @@ constexpr Workload unbatched{.frame_size = small_frame,
                              .destinations = receive_burst_size};
 
 // Those that are compared run side by side.
-constexpr std::array<std::pair<std::string_view, Workload>, 8> workloads{{
+constexpr std::array<std::pair<std::string_view, Workload>, 10> workloads{{
     {"two_workers", {.frame_size = large_frame, .workers = 2}},
     {"large", {large_frame}},
+    {"large_cover_all", covering_all({large_frame})},
     {"large_at_scale", at_scale({large_frame})},
     {"small_at_scale", at_scale({small_frame})},
     {"small", unbatched},
+    {"small_cover_all", covering_all(unbatched)},
     {"batched", {small_frame, 8}},
     {"batched_at_scale", at_scale({small_frame, 8})},
     {"mixed_at_scale", at_scale({.frame_size = small_frame, .frames_per_datagram = 8, .mixed = true})},
@@ -154,6 +164,7 @@ private:
             second = std::async(std::launch::async, [&] {
                 pin_to_allowed_cpu(cpus_, 1);
                 rte_thread_register();
+                thread_gcm() = second_gcm_;
                 const Times times = run_one(1, line);
                 rte_thread_unregister();
                 return times;
@@ -179,6 +190,7 @@ private:
     std::string_view name_;
     const cpu_set_t& cpus_;
     RelayLoad load_;
+    const Gcm second_gcm_ = load_.rig.setup.worker_count > 1 ? unshared_gcm() : thread_gcm();
     std::vector<std::unique_ptr<BareLoop>> bare_loops_;
     std::vector<double> bare_rates_;
     std::vector<double> worker_rates_;

@@ -13,7 +13,7 @@ RelayLoad::RelayLoad(const Workload& workload)
     SeededRandom random(2);
     random.fill(filler_);
     for (std::size_t lane = 0; lane < workload.lanes; ++lane) {
-        ends_.push_back(&rig.add_peer(static_cast<TreePort>(lane + 1)));
+        ends_.push_back(&rig.add_peer(static_cast<TreePort>(lane + 1), lane_features(workload.cover)));
     }
     for (std::size_t destination = 0; destination < workload.destinations; ++destination) {
         Path& route = routes_.emplace_back();
@@ -55,15 +55,14 @@ std::vector<rte_mbuf*> RelayLoad::seal_round(std::uint8_t worker) {
     while (datagrams.size() < workload_.datagrams_per_round()) {
         std::size_t flow = next_flow(sender);
         FarEnd& source = *ends_[is_large() ? flow % workload_.lanes : 0];
-        Bytes records;
+        std::vector<Bytes> frames;
         for (std::size_t i = 0; i < workload_.frames_per_datagram; ++i) {
             flow = workload_.mixed && i != 0 ? next_flow(sender) : flow;
             const std::size_t destination = (first_destination + flow) % workload_.destinations;
-            append_record(records, RecordKind::frame,
-                          make_frame(destination, worker, sender.sent.size(), false));
+            frames.push_back(make_frame(destination, worker, sender.sent.size(), false));
             sender.sent.push_back({static_cast<std::uint32_t>(destination)});
         }
-        datagrams.push_back(rig.buffer_with(source.seal(records, worker), worker));
+        datagrams.push_back(rig.buffer_with(source.seal_frames(frames, worker), worker));
     }
     return datagrams;
 }

@@ -14,6 +14,7 @@ struct Workload {
     std::size_t destinations = 16;  // Each flow has one at a time.
     bool mixed = false;             // The frames of a datagram are of different flows.
     std::uint16_t workers = 1;
+    LaneCover cover = LaneCover::headers;
 
     // What comes out must fit the port's ring, or some of the work would be left for after the timing.
     [[nodiscard]] std::size_t datagrams_per_round() const noexcept {

@@ -79,15 +79,15 @@ Rig::~Rig() {
     }
 }
 
-FarEnd& Rig::add_peer(TreePort port) {
+FarEnd& Rig::add_peer(TreePort port, Features features) {
     NextHop hop{.peer = port};
     append_port(hop.coords, port);
-    return add_peer(hop);
+    return add_peer(hop, features);
 }
 
-FarEnd& Rig::add_peer(const NextHop& hop) {
+FarEnd& Rig::add_peer(const NextHop& hop, Features features) {
     const TreePort port = hop.peer;
-    FarEnd& end = ends_.try_emplace(port, port, setup.dataplane_start, random_).first->second;
+    FarEnd& end = ends_.try_emplace(port, port, setup.dataplane_start, random_, features).first->second;
     forwarding_.hops.push_back(hop);
     end.publish(tables);
     tables.publish(forwarding_);
@@ -129,10 +129,17 @@ bool Rig::collect(const FarEnd::RecordHandler& handle) {
     for (rte_ring* ring : device_.from_router) {
         while (rte_mbuf* buffer = take_from(ring)) {
             const ByteView frame(rte_pktmbuf_mtod(buffer, const std::uint8_t*), buffer->data_len);
-            ends_.at(FarEnd::addressee(frame)).open(frame, [&](FarEnd& end, RecordKind kind, ByteView body) {
-                const bool is_question = kind == RecordKind::probe || kind == RecordKind::heartbeat;
-                is_question ? answer(end, kind, body) : handle(end, kind, body);
+            FarEnd& addressee = ends_.at(FarEnd::addressee(frame));
+            const Bytes replies = addressee.open(frame, [&](FarEnd& end, RecordKind kind, ByteView body) {
+                if (kind == RecordKind::probe || kind == RecordKind::heartbeat) {
+                    answer(end, kind, body);
+                } else {
+                    handle(end, kind, body);
+                }
             });
+            if (!replies.empty()) {
+                offer(addressee.seal(replies));
+            }
             rte_pktmbuf_free(buffer);
             any = true;
         }

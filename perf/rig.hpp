@@ -26,9 +26,9 @@ public:
 
     // A child of the router, which is the root, at coordinates [port]. Its lane comes up at the next
     // settle().
-    FarEnd& add_peer(TreePort port);
+    FarEnd& add_peer(TreePort port, Features features = FarEnd::newest);
     // A peer anywhere else.
-    FarEnd& add_peer(const NextHop& hop);
+    FarEnd& add_peer(const NextHop& hop, Features features = FarEnd::newest);
 
     // A buffer of the port's that holds this frame.
     rte_mbuf* buffer_with(ByteView frame, std::size_t queue = 0);
@@ -39,8 +39,8 @@ public:
     void run();
     // The same for one worker. Each may be run by a thread of its own.
     void run(std::size_t worker);
-    // Opens what the workers have sent. It answers probes and heartbeats; other records go to `handle`.
-    // False if there was nothing.
+    // Opens what the workers have sent. It answers probes, heartbeats and labels; other records go to
+    // `handle`. False if there was nothing.
     bool collect(const FarEnd::RecordHandler& handle);
     // Both, until nothing more happens.
     void settle(const FarEnd::RecordHandler& handle);

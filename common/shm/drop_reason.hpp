@@ -14,6 +14,7 @@ namespace xylem {
     X(lane_unknown_key)         \
     X(lane_forged)              \
     X(lane_replayed)            \
+    X(lane_unknown_label)       \
     X(record_malformed)         \
     X(record_unknown)           \
     X(fragment_malformed)       \

@@ -1,7 +1,10 @@
 #pragma once
 
+#include <algorithm>
+
 #include "common/endpoint.hpp"
 #include "common/limits.hpp"
+#include "common/wire/features.hpp"
 #include "common/wire/frame.hpp"
 #include "common/wire/path.hpp"
 
@@ -58,12 +61,18 @@ struct KeyEntry {
     std::uint8_t remote_workers = 0;
     // The other end is known to hold it. Until then, workers report its first use.
     std::uint8_t confirmed = 0;
+    Features features = 0;
 };
 
 // Every slot opens; at most one seals.
 struct KeyRingEntry {
     std::array<KeyEntry, key_slots> slots{};
     std::uint64_t sealing_serial = 0;
+
+    [[nodiscard]] const KeyEntry* sealing() const noexcept {
+        const auto* found = std::ranges::find(slots, sealing_serial, &KeyEntry::serial);
+        return sealing_serial != 0 && found != slots.end() ? found : nullptr;
+    }
 };
 
 using MacAddress = std::array<std::uint8_t, 6>;

@@ -16,7 +16,7 @@
 namespace xylem {
 
 inline constexpr std::uint64_t layout_magic = 0x6d68'736d'656c'7978;  // "xylemshm"
-inline constexpr std::uint32_t layout_version = 4;
+inline constexpr std::uint32_t layout_version = 5;
 
 struct ForwardingCopy {
     SeqLock<ForwardingHead> head;

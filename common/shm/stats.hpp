@@ -50,7 +50,7 @@ enum class Consumed : std::uint8_t {
     joined,   // A fragment, to the one that came first and now stands for the frame.
     cut,      // A TSO packet, into pieces.
     flooded,  // An Ethernet frame, for its copies.
-    upkeep,   // A heartbeat, probe, marker, keepalive or notice that has done its job.
+    upkeep,   // A heartbeat, probe, reply, marker, keepalive or notice that has done its job.
     count,
 };
 
@@ -110,6 +110,9 @@ struct WorkerStats {
     Counter lane_rx_bytes;
     Counter lane_tx_bytes;
     Counter lane_tx_fragments;
+    Counter lane_tx_labelled;
+    Counter lane_tx_in_place;
+    Counter label_overflows;
     Counter lane_failures;
     Counter stream_rx_frames;
     Counter stream_tx_frames;

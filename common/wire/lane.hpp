@@ -1,39 +1,15 @@
 #pragma once
 
-#include "common/crypto/aead.hpp"
 #include "common/time.hpp"
+#include "common/wire/lane_header.hpp"
 
-// A lane's datagrams, as specified in docs/wire-formats.md.
+// The records in a lane's datagrams, as specified in docs/wire-formats.md.
 namespace xylem {
-
-inline constexpr std::uint8_t lane_version = 1;
-
-// Probes are numbered apart from traffic, since many are meant to get lost.
-inline constexpr std::uint8_t probe_channel = 255;
 
 // Every path must carry this much UDP payload, or it has no lane.
 inline constexpr std::size_t min_datagram = 1200;
 
-struct LaneHeader {
-    static constexpr std::size_t size = 16;
-
-    std::uint8_t version = lane_version;
-    std::uint8_t channel = 0;  // Whose counters number it: the sending worker's, or probe_channel.
-    std::uint32_t index = 0;
-    std::uint64_t counter = 0;
-
-    static LaneHeader read(const std::uint8_t* from) noexcept {
-        return {from[0], from[1], load_be<std::uint32_t>(from + 4), load_be<std::uint64_t>(from + 8)};
-    }
-    void write(std::uint8_t* to) const noexcept {
-        store_be<std::uint32_t>(to, std::uint32_t{version} << 24 | std::uint32_t{channel} << 16);
-        store_be<std::uint32_t>(to + 4, index);
-        store_be<std::uint64_t>(to + 8, counter);
-    }
-};
-
-inline constexpr std::size_t datagram_overhead = LaneHeader::size + tag_size;
-
+// In version 2, a first byte from 0x80 on starts a labelled frame instead: see label.hpp.
 enum class RecordKind : std::uint8_t {
     frame = 1,
     fragment = 2,
@@ -42,6 +18,10 @@ enum class RecordKind : std::uint8_t {
     probe = 5,
     probe_reply = 6,
     marker = 7,
+    // Version 2.
+    split_frame = 8,
+    split_fragment = 9,
+    label_reply = 10,
 };
 
 inline constexpr std::size_t record_header_size = 3;

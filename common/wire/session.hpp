@@ -16,7 +16,8 @@ enum class Content : std::uint8_t {
     tso = 3,
     group = 4,
     ipv4 = 5,
-    ethernet = 6
+    ethernet = 6,
+    elided_ipv6 = 7,
 };
 
 // A tso message goes on with the size of its segments, then a TCP packet that has not been cut into them yet.

@@ -72,8 +72,13 @@ inline std::uint8_t* put_port_list_head(std::uint8_t* to, std::size_t size) noex
     return put_bytes(to, std::array<std::uint8_t, port_list_head>{0x80, 0, static_cast<std::uint8_t>(size)});
 }
 
+// With its head. 0 if there is none.
+inline std::size_t port_list_size(ByteView body) noexcept {
+    return has_port_list(body) ? port_list_head + body[2] : 0;
+}
+
 inline ByteSpan without_port_list(ByteSpan body) noexcept {
-    return has_port_list(body) ? body.subspan(port_list_head + body[2]) : body;
+    return body.subspan(port_list_size(body));
 }
 
 // All that comes before the payload.

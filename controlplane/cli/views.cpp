@@ -49,7 +49,8 @@ void add_peer_details(Table& table, const Json& peer) {
     }
     if (field(peer, "lane") == "up" && has(peer, "lane_endpoint")) {
         table.add_detail(
-            fmt::format("lane to {}, MTU {}{}", field(peer, "lane_endpoint"), field(peer, "lane_mtu"),
+            fmt::format("lane to {}, MTU {}, version {}, covers {}{}", field(peer, "lane_endpoint"),
+                        field(peer, "lane_mtu"), field(peer, "lane_version"), field(peer, "lane_cover"),
                         field(peer, "stock_path") == "stream" ? "; stock traffic takes the stream" : ""));
     }
     if (has(peer, "rate_bps")) {

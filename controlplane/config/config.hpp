@@ -11,6 +11,7 @@
 #include "common/key.hpp"
 #include "common/log.hpp"
 #include "common/plane_setup.hpp"
+#include "common/wire/features.hpp"
 #include "controlplane/mesh/lookup/method.hpp"
 #include "drivers/reticulum/interface_config.hpp"
 #include "drivers/stream/peer_uri.hpp"
@@ -59,6 +60,7 @@ struct Config {
 
     std::vector<PortConfig> ports;
     std::uint16_t lane_port = 9001;
+    LaneCover lane_cover = LaneCover::headers;
     std::optional<std::string> host_interface = "xylem0";
     std::optional<std::size_t> host_mtu;              // Empty: auto.
     std::optional<std::filesystem::path> host_memif;  // If set, there is no TUN.

@@ -97,6 +97,8 @@ Fields<Config> make_fields() {
          "[`auto`](ports.md#automatic-ports) for lanes on every route, or up to 8 [ports](ports.md). A name "
          "alone will do"},
         {"lane.port", &Config::lane_port, Integer{1, 65535}, "The UDP port that lanes arrive on"},
+        {"lane.cover", &Config::lane_cover, Choice<LaneCover>{{"headers", "all"}},
+         "What a lane [seals again](security.md#what-a-lane-covers). `all` at either end wins"},
         {"host.interface", &Config::host_interface, WordOr{"none", InterfaceName{}},
          "The TUN interface. A pure relay needs none"},
         {"host.mtu", &Config::host_mtu, WordOr{"auto", Integer{min_host_mtu, max_host_mtu}},

@@ -3,6 +3,7 @@
 #include "common/crypto/identity.hpp"
 #include "common/crypto/random.hpp"
 #include "common/time.hpp"
+#include "common/wire/features.hpp"
 
 namespace xylem {
 
@@ -11,6 +12,7 @@ struct CoreSettings {
     std::uint8_t workers = 1;
     std::uint16_t lane_port = 0;  // 0: we have no port, and so no lanes.
     Duration rekey_interval = 2min;
+    LaneCover lane_cover = LaneCover::headers;
 };
 
 struct HandshakeCounters {

@@ -34,6 +34,8 @@ PeerReport report_link(const Node& node, LinkStatus link, const Peering& peering
         const StockPathChoice choice = router.peerings().stock_path();
         report.rtt = status.rtt.load();
         report.lane_datagram = status.datagram_size.load();
+        const KeyEntry* keys = peering.lane.keys().sealing();
+        report.lane_features = keys != nullptr ? keys->features : 0;
         report.stock_on_lane = peering.links.empty() || choice == StockPathChoice::lane ||
                                (choice == StockPathChoice::automatic && status.is_lossy.load() == 0);
     }

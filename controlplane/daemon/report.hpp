@@ -20,6 +20,7 @@ struct PeerReport {
     LaneState lane = LaneState::none;
     std::optional<Endpoint> lane_endpoint;
     std::size_t lane_datagram = 0;
+    Features lane_features = 0;
     double lane_loss = 0;  // The share of the peer's datagrams that never came.
     bool stock_on_lane = false;
     std::optional<std::uint64_t> rate;

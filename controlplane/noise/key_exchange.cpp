@@ -3,24 +3,24 @@
 #include "common/wire/codec.hpp"
 
 namespace xylem {
-namespace {
 
-struct Payload {
+struct KeyExchange::Payload {
     std::uint32_t index = 0;
     std::uint8_t workers = 0;
     std::uint64_t stamp = 0;
     Bytes extra;
+    Features features = 0;
+
+    // A router that knows no features ends before them.
+    static std::optional<Payload> decode(ByteView wire, std::size_t extra_size) {
+        WireReader reader(wire);
+        Payload payload{reader.be<std::uint32_t>(), reader.be<std::uint8_t>(), reader.be<std::uint64_t>(),
+                        to_bytes(reader.rest())};
+        payload.features = payload.extra.size() > extra_size ? payload.extra[extra_size] : 0;
+        const bool valid = reader.ok() && payload.workers >= 1 && payload.workers <= max_workers;
+        return valid ? std::optional(payload) : std::nullopt;
+    }
 };
-
-std::optional<Payload> decode_payload(ByteView wire) {
-    WireReader reader(wire);
-    const Payload payload{reader.be<std::uint32_t>(), reader.be<std::uint8_t>(), reader.be<std::uint64_t>(),
-                          to_bytes(reader.rest())};
-    const bool valid = reader.ok() && payload.workers >= 1 && payload.workers <= max_workers;
-    return valid ? std::optional(payload) : std::nullopt;
-}
-
-}  // namespace
 
 HandshakeCounters& KeyExchange::counters() noexcept {
     return use_ == Use::lane ? context_.counters.lane_handshakes : context_.counters.session_handshakes;
@@ -29,6 +29,11 @@ HandshakeCounters& KeyExchange::counters() noexcept {
 NoiseSetup KeyExchange::noise_setup(const SecretKey& psk) const {
     return {context_.identity, remote_, bytes_of(use_ == Use::lane ? "xylem lane 1" : "xylem session 1"),
             psk};
+}
+
+Features KeyExchange::own_features() const noexcept {
+    return use_ == Use::lane ? lane_features(context_.settings.lane_cover)
+                             : session_feature::elided_addresses;
 }
 
 // The slot with the oldest key, or none, that is neither sealing nor promised to our own handshake.
@@ -53,6 +58,7 @@ Bytes KeyExchange::payload(std::uint32_t index, ByteView extra) {
         .be<std::uint8_t>(context_.settings.workers)
         .be<std::uint64_t>(own_stamp_)
         .bytes(extra)
+        .be<Features>(own_features())
         .take();
 }
 
@@ -70,6 +76,7 @@ void KeyExchange::adopt(const KeyRingEntry& ring, Instant rekey_due) {
 bool KeyExchange::initiate(const SecretKey& psk, ByteView extra) {
     abandon();
     initiator_index_ = new_index();
+    initiator_extra_size_ = extra.size();
     initiator_ = NoiseInitiator::start(noise_setup(psk), payload(initiator_index_, extra), context_.random);
     return is_initiating();
 }
@@ -81,7 +88,7 @@ KeyExchange::Response KeyExchange::handle_first(const SecretKey& psk, ByteView m
         return {Response::Kind::repeated, answer_};
     }
     const auto responder = NoiseResponder::start(noise_setup(psk), message);
-    const auto theirs = responder ? decode_payload(responder->payload()) : std::nullopt;
+    const auto theirs = responder ? Payload::decode(responder->payload(), extra.size()) : std::nullopt;
     if (!theirs || (remembered && theirs->stamp <= answered_stamp_)) {
         ++counters().refused;
         return {};
@@ -95,7 +102,7 @@ KeyExchange::Response KeyExchange::handle_first(const SecretKey& psk, ByteView m
     }
     const std::uint32_t index = new_index();
     NoiseResponder::Finished finished = responder->finish(payload(index, extra), context_.random);
-    install(index, finished.keys, theirs->index, theirs->workers);
+    install(index, finished.keys, *theirs);
     answered_ = to_bytes(message);
     answer_ = std::move(finished.second_message);
     answered_stamp_ = theirs->stamp;
@@ -108,13 +115,13 @@ std::optional<KeyExchange::Completion> KeyExchange::handle_second(ByteView messa
         return std::nullopt;  // The answer to a repeat.
     }
     const auto finished = initiator_->finish(message);
-    const auto theirs = finished ? decode_payload(finished->payload) : std::nullopt;
+    const auto theirs = finished ? Payload::decode(finished->payload, initiator_extra_size_) : std::nullopt;
     if (!theirs) {
         ++counters().refused;
         return std::nullopt;
     }
     abandon();
-    install(initiator_index_, finished->keys, theirs->index, theirs->workers);
+    install(initiator_index_, finished->keys, *theirs);
     start_sealing(KeyIndex::slot(initiator_index_), context_.settings.rekey_interval);
     return Completion{theirs->index, theirs->extra};
 }
@@ -131,22 +138,23 @@ bool KeyExchange::confirm(std::uint32_t index) {
     return true;
 }
 
-void KeyExchange::install(std::uint32_t index, const NoiseKeys& keys, std::uint32_t remote_index,
-                          std::uint8_t workers) {
-    ring_.slots[KeyIndex::slot(index)] = {.serial = ++context_.last_serial,
-                                          .dataplane_start = context_.settings.dataplane_start,
-                                          .open_key = keys.open_key,
-                                          .seal_key = keys.seal_key,
-                                          .local_index = index,
-                                          .remote_index = remote_index,
-                                          .remote_workers = workers};
+void KeyExchange::install(std::uint32_t index, const NoiseKeys& keys, const Payload& theirs) {
+    ring_.slots[KeyIndex::slot(index)] = {
+        .serial = ++context_.last_serial,
+        .dataplane_start = context_.settings.dataplane_start,
+        .open_key = keys.open_key,
+        .seal_key = keys.seal_key,
+        .local_index = index,
+        .remote_index = theirs.index,
+        .remote_workers = theirs.workers,
+        .features = static_cast<Features>(own_features() & theirs.features)};
     expiries_[KeyIndex::slot(index)] = context_.now + unconfirmed_keys_open_for;
     hashes_[KeyIndex::slot(index)] = keys.handshake_hash;
 }
 
 std::optional<NoiseHash> KeyExchange::handshake_hash() const noexcept {
-    const auto* sealing = std::ranges::find(ring_.slots, ring_.sealing_serial, &KeyEntry::serial);
-    return can_seal() && sealing != ring_.slots.end() ? hashes_[sealing - ring_.slots.begin()] : std::nullopt;
+    const KeyEntry* sealing = ring_.sealing();
+    return sealing != nullptr ? hashes_[sealing - ring_.slots.data()] : std::nullopt;
 }
 
 bool KeyExchange::has_keys_from(const NoiseHash& hash) const noexcept {

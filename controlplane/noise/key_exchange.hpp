@@ -25,7 +25,8 @@ public:
     // The keys of an earlier control plane. Their age is not known, so new ones are due at `rekey_due`.
     void adopt(const KeyRingEntry& ring, Instant rekey_due);
 
-    // `extra` goes to the other end, sealed. False if the remote key is unusable.
+    // `extra` goes to the other end, sealed, and both ends give as many bytes. False if the remote key is
+    // unusable.
     bool initiate(const SecretKey& psk, ByteView extra);
     [[nodiscard]] bool is_initiating() const noexcept { return initiator_.has_value(); }
     [[nodiscard]] const Bytes& first_message() const noexcept { return initiator_->first_message(); }
@@ -63,12 +64,14 @@ public:
     [[nodiscard]] Instant rekey_due() const noexcept { return rekey_due_; }
 
 private:
+    struct Payload;
+
     HandshakeCounters& counters() noexcept;
+    [[nodiscard]] Features own_features() const noexcept;
     [[nodiscard]] NoiseSetup noise_setup(const SecretKey& psk) const;
     [[nodiscard]] std::uint32_t new_index() const;
     [[nodiscard]] Bytes payload(std::uint32_t index, ByteView extra);
-    void install(std::uint32_t index, const NoiseKeys& keys, std::uint32_t remote_index,
-                 std::uint8_t workers);
+    void install(std::uint32_t index, const NoiseKeys& keys, const Payload& theirs);
     void start_sealing(std::size_t slot, Duration rekey_after);
 
     RouterContext& context_;
@@ -83,6 +86,7 @@ private:
 
     std::optional<NoiseInitiator> initiator_;
     std::uint32_t initiator_index_ = 0;
+    std::size_t initiator_extra_size_ = 0;
     std::uint64_t own_stamp_ = 0;
 
     // The last first message that we answered.

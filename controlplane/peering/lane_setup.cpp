@@ -2,9 +2,14 @@
 
 #include "common/address.hpp"
 #include "common/wire/codec.hpp"
-#include "common/wire/lane.hpp"
 
 namespace xylem {
+namespace {
+
+// The handshake is the same for every version of datagram: it agrees on that among the keys' features.
+constexpr std::uint8_t lane_handshake_version = 1;
+
+}  // namespace
 
 LaneSetup::LaneSetup(RouterContext& context, Outbox<PeeringOutput>& outbox, LaneId id, const PublicKey& peer)
     : context_(context),
@@ -28,7 +33,7 @@ Bytes LaneSetup::offer(const LinkUp& link) const {
 void LaneSetup::send(const LinkUp& link, Step step, ByteView message) {
     outbox_.push(SendOnLink{link.link, FrameType::lane_handshake,
                             WireWriter()
-                                .be<std::uint8_t>(lane_version)
+                                .be<std::uint8_t>(lane_handshake_version)
                                 .be<std::uint8_t>(static_cast<std::uint8_t>(step))
                                 .bytes(message)
                                 .take()});
@@ -46,8 +51,9 @@ LaneSetup::News LaneSetup::handle_frame(const LinkUp& link, ByteView body) {
     WireReader reader(body);
     const auto version = reader.be<std::uint8_t>();
     const auto step = static_cast<Step>(reader.be<std::uint8_t>());
-    if (version != lane_version) {
-        note_ = fmt::format("the peer speaks lane version {}, and we speak {}", version, lane_version);
+    if (version != lane_handshake_version) {
+        note_ =
+            fmt::format("the peer speaks lane version {}, and we speak {}", version, lane_handshake_version);
         ++context_.counters.unknown_version;
         return News::none;
     }

@@ -35,7 +35,7 @@ void Detours::note_backlog(Peer& peer) noexcept {
     }
 }
 
-[[gnu::noinline]] Peer* Detours::follow_detour(Peer& best, Packet* frame) noexcept {
+[[gnu::noinline]] Peer* Detours::choose_peer(Peer& best, Packet* frame) noexcept {
     // The slot may be another flow's, and then this one stays where it is.
     Detour& detour = slots_[(std::uint64_t{best.port} << 32 | frame->flow) * multiplier_ >> (64 - slot_bits)];
     if (turn_.now >= detour.expires && detour.round != round_) {
@@ -46,7 +46,7 @@ void Detours::note_backlog(Peer& peer) noexcept {
     }
     detour.expires = turn_.now + detour_lifetime;
     best.detours.until = std::max(best.detours.until, detour.expires);
-    Peer* via = peer_toward(peers_.routes.hop_of(detour.via), route_of(*frame));
+    Peer* via = peer_toward(peers_.routes().hop_of(detour.via), route_of(*frame));
     if (detour.round != round_) {
         if (via == nullptr || via == &best) {
             detour = {};
@@ -137,17 +137,17 @@ bool Detours::is_idle(const Peer& peer) const noexcept {
 // Null unless the peer can take frames, and is closer to the route than we are.
 Peer* Detours::peer_toward(const NextHop* hop, PathView route) const noexcept {
     const bool is_closer = hop != nullptr && path_distance(hop->coords, route) <
-                                                 path_distance(peers_.routes.table().coords, route);
+                                                 path_distance(peers_.routes().table().coords, route);
     Peer* peer = is_closer ? peers_.find(hop->peer) : nullptr;
     return peer != nullptr && (peer->stream.link != 0 || peer->lane_datagram_size(turn_.now) != 0) ? peer
                                                                                                    : nullptr;
 }
 
 Peer* Detours::find_idle_peer(const Peer& best, PathView route) const noexcept {
-    const NextHop* best_hop = peers_.routes.hop_of(best.port);
+    const NextHop* best_hop = peers_.routes().hop_of(best.port);
     Peer* found = nullptr;
     std::uint64_t least_score = ~0ULL;
-    for (const NextHop& hop : peers_.routes.table().hops) {
+    for (const NextHop& hop : peers_.routes().table().hops) {
         // A price that the operator put on a link is not paid for speed.
         const bool is_dearer = hop.cost_is_fixed && best_hop != nullptr && hop.cost > best_hop->cost;
         const std::uint64_t score = hop_score(hop.cost, hop.cost_is_fixed, path_distance(hop.coords, route));
@@ -163,7 +163,7 @@ Peer* Detours::find_idle_peer(const Peer& best, PathView route) const noexcept {
 // Nothing tells when the last frame on the old way has passed the point where the two ways meet, so this
 // allows generously for the first hop, and for each one after it.
 Duration Detours::settling_time(const Peer& old, PathView route) const noexcept {
-    const NextHop* hop = peers_.routes.hop_of(old.port);
+    const NextHop* hop = peers_.routes().hop_of(old.port);
     const auto further =
         static_cast<int>(std::min<std::size_t>(hop != nullptr ? path_distance(hop->coords, route) : 0, 3));
     const Duration first_hop = old.lane_datagram_size(turn_.now) != 0 ? 20ms + old.lane->rtt() : 250ms;

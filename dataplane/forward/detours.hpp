@@ -21,12 +21,12 @@ public:
     // For a peer whose queue is not empty at the end of a turn.
     void note_backlog(Peer& peer) noexcept;
 
-    // The peer that a frame should take in place of its best one. Null if the frame has been parked.
-    Peer* choose_peer(Peer& best, Packet* frame) noexcept {
-        const bool may_move = turn_.now < best.detours.until && frame->native && !frame->pinned &&
-                              best.has_native_queue_on(worker_, turn_.now);
-        return may_move ? follow_detour(best, frame) : &best;
+    [[nodiscard]] bool may_move(const Peer& best, const Packet& frame) const noexcept {
+        return turn_.now < best.detours.until && frame.native && !frame.pinned &&
+               best.has_native_queue_on(worker_, turn_.now);
     }
+    // For such a frame, once it is whole: the peer that it should take. Null if it has been parked.
+    Peer* choose_peer(Peer& best, Packet* frame) noexcept;
 
     // The frames whose round has ended, each with its peer in `to`.
     PacketList take_released() noexcept;
@@ -45,7 +45,6 @@ private:
         Instant expires;
     };
 
-    Peer* follow_detour(Peer& best, Packet* frame) noexcept;
     void consider_leaving(Detour& slot, Peer& best, const Packet& frame) noexcept;
     void consider_returning(Detour& detour, Peer& best, Peer& other, PathView route) noexcept;
     void move(Detour& detour, Peer& from, const Peer& to, PathView route) noexcept;

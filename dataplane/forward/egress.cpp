@@ -8,17 +8,32 @@ constexpr std::size_t marker_size = 9;  // 1 for an echo, else 0; then the marke
 }  // namespace
 
 void Egress::enqueue(Peer& best, Packet* frame) noexcept {
-    Peer* peer = detours.choose_peer(best, frame);
+    Peer* peer = &best;
+    if (detours.may_move(best, *frame)) [[unlikely]] {
+        frame = labels.make_whole(frame);
+        peer = frame != nullptr ? detours.choose_peer(best, frame) : nullptr;
+    }
     if (peer == nullptr) {
         return;
     }
-    (frame->native ? peer->queue.native : peer->queue.stock).push(frame, turn.now);
+    if (peer->may_bypass_queue()) {
+        peer->bypass.push(frame);
+        peer->bypass_has_stock = peer->bypass_has_stock || !frame->native;
+    } else {
+        push_to_queue(*peer, frame);
+    }
     if (!peer->backlog.is_listed) {
         peer->backlog.is_listed = true;
         peers.backlogged.push_back(peer);
         if (peers.has_many() && peer->lane != nullptr) {
             peer->lane->prefetch_self();
         }
+    }
+}
+
+[[gnu::noinline]] void Egress::push_to_queue(Peer& peer, Packet* frame) noexcept {
+    if (frame = labels.make_whole(frame); frame != nullptr) {
+        (frame->native ? peer.queue.native : peer.queue.stock).push(frame, turn.now);
     }
 }
 
@@ -31,9 +46,20 @@ void Egress::enqueue(Peer& best, Packet* frame) noexcept {
         if (peers.has_many() && at + 2 < waiting.size() && waiting[at + 2]->lane != nullptr) {
             waiting[at + 2]->lane->prefetch_sealing_key();
         }
-        moved = serve(*waiting[at]) || moved;
-        if (stays_backlogged(*waiting[at])) {
-            waiting[kept++] = waiting[at];
+        Peer& peer = *waiting[at];
+        if (!peer.bypass.empty()) {
+            moved = serve_bypass(peer) || moved;
+            if (peer.bypass.empty()) [[likely]] {
+                peer.backlog.is_listed = false;
+                continue;
+            }
+            while (Packet* frame = peer.bypass.pop()) {
+                push_to_queue(peer, frame);
+            }
+        }
+        moved = serve(peer) || moved;
+        if (stays_backlogged(peer)) {
+            waiting[kept++] = &peer;
         }
     }
     waiting.resize(kept);
@@ -54,6 +80,16 @@ void Egress::release_parked() noexcept {
             pool.drop(frame, DropReason::peer_gone);
         }
     }
+}
+
+// As Linux does with an idle qdisc: a fair queue has nothing to decide while all can leave.
+bool Egress::serve_bypass(Peer& peer) noexcept {
+    const std::size_t datagram_size = peer.lane_datagram_size(turn.now);
+    const bool has_stock = std::exchange(peer.bypass_has_stock, false);
+    return datagram_size != 0 &&
+           (!has_stock ||
+            (peer.owner == handoffs.self() && choose_stock_way(peer, true) == StockPath::Way::lane)) &&
+           lanes.transmit(*peer.lane, peer.shaper, {peer.bypass, stats}, datagram_size);
 }
 
 // Native frames take the lane if it is up. Stock frames take the way that their StockPath says.

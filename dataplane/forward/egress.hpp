@@ -23,6 +23,7 @@ struct Egress {
     PeerTable& peers;
     const FlowTable& flows;
     const QueueLimits& limits;
+    Labels& labels;
     Detours& detours;
     LaneDriver& lanes;
     StreamTx& streams;
@@ -30,6 +31,8 @@ struct Egress {
 
 private:
     void release_parked() noexcept;
+    void push_to_queue(Peer& peer, Packet* frame) noexcept;
+    bool serve_bypass(Peer& peer) noexcept;
     bool serve(Peer& peer) noexcept;
     bool pass_to_owner(const Peer& peer, FairQueue& queue) noexcept;
     StockPath::Way choose_stock_way(Peer& peer, bool lane_up) noexcept;

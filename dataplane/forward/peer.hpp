@@ -40,15 +40,19 @@ struct alignas(cache_line) Peer {
         return owner == worker || (!shaper.is_on() && lane_datagram_size(now) != 0);
     }
 
-    void prefetch_for_sending() const noexcept {
-        prefetch(this, 4 * cache_line);
-        prefetch(&queue.stock);
+    // Nothing waits, and nothing suggests that a frame will have to.
+    [[nodiscard]] bool may_bypass_queue() const noexcept {
+        return backlog.since == never && lane != nullptr && !shaper.is_on();
     }
+
+    void prefetch_for_sending() const noexcept { prefetch(this, 2 * cache_line); }
 
     TreePort port;
     std::uint8_t owner = 0;  // The worker of the stream. All frames of stock sessions pass through it.
     bool is_member = false;
+    bool bypass_has_stock = false;
     Lane* lane = nullptr;
+    PacketList bypass;  // This turn's frames, if its queue is empty. What the lane leaves of them joins that.
     Shaper shaper;
     PeerBacklog backlog;
     PeerDetours detours;

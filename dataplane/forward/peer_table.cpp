@@ -49,12 +49,18 @@ void PeerTable::remove(TreePort port) {
     std::erase(all_, peer);
     std::erase(backlogged, peer);
     by_port_[port].reset();
+    start_epoch();
+}
+
+void PeerTable::set_routes(NextHopIndex routes) noexcept {
+    routes_ = std::move(routes);
+    start_epoch();
 }
 
 void PeerTable::set_member(const PublicKey& key, bool is_member) noexcept {
     for (Peer* peer : all_) {
-        if (peer->key == key) {
-            peer->is_member = is_member;
+        if (peer->key == key && std::exchange(peer->is_member, is_member) != is_member) {
+            start_epoch();
         }
     }
 }

@@ -28,17 +28,24 @@ public:
     // Then their state no longer stays in the cache.
     [[nodiscard]] bool has_many() const noexcept { return all_.size() > 32; }
 
-    NextHopIndex routes;
+    [[nodiscard]] const NextHopIndex& routes() const noexcept { return routes_; }
+    void set_routes(NextHopIndex routes) noexcept;
+    // It changes whenever a frame might be routed otherwise than the last one with its header. Never 0.
+    [[nodiscard]] std::uint32_t epoch() const noexcept { return epoch_; }
+
     std::vector<Peer*> backlogged;  // Those whose queue may hold something.
 
 private:
     void remove(TreePort port);
     void find_lane(Peer& peer) noexcept;
+    void start_epoch() noexcept { epoch_ = std::max(epoch_ + 1, 1U); }
 
     LaneTable& lanes_;
     FlowTable& flows_;
     std::span<PeerStats, max_peers> stats_;
     std::size_t workers_;
+    NextHopIndex routes_;
+    std::uint32_t epoch_ = 1;
     std::vector<std::unique_ptr<Peer>> by_port_;
     std::vector<Peer*> all_;
 };

@@ -47,7 +47,7 @@ public:
             key = key << 8 | byte;
         }
         if (std::exchange(last_key_, key) != key || key == 0) {
-            last_ = peers_.routes.find(route);
+            last_ = peers_.routes().find(route);
             if (const Peer* peer = peers_.has_many() ? peers_.find(last_.peer) : nullptr) {
                 peer->prefetch_for_sending();
             }
@@ -66,62 +66,119 @@ private:
     NextHops hops(peers);
     PacketList routed;
     while (Packet* frame = frames.pop()) {
-        route(frame, hops, routed);
+        if (frame->form == FrameForm::rx_label && swap_label(*frame)) {
+            routed.push(frame);
+        } else if (frame->form != FrameForm::whole) {
+            route_and_remember(frame, hops, routed);
+        } else if (route(frame, hops)) {
+            routed.push(frame);
+        }
     }
     while (Packet* frame = routed.pop()) {
         egress.enqueue(*peers.find(frame->to), frame);
     }
 }
 
-void RouteStage::route(Packet* frame, NextHops& hops, PacketList& routed) noexcept {
-    if (frame->type == FrameType::marker) [[unlikely]] {
-        return take_marker(frame);
+// Repeats what route() did for the last frame with this label, if that still holds.
+bool RouteStage::swap_label(Packet& frame) noexcept {
+    const LabelSwap& swap = labels.rx[frame.label].swap;
+    if (swap.epoch != peers.epoch() || (!swap.native && is_for_other_worker(frame)) ||
+        (swap.source_routed && peers.find(swap.to)->lane_datagram_size(turn.now) == 0) ||
+        !labels.tx.keep(swap.label, tick_at(turn.now))) [[unlikely]] {
+        return false;
     }
-    if (frame->follows_source_route && follow_source_route(frame, routed)) {
+    if (peers.has_many()) {
+        peers.find(swap.to)->prefetch_for_sending();
+    }
+    frame.form = FrameForm::tx_label;
+    frame.label = TxLabels::slot_of(swap.label);
+    frame.flow = swap.flow + (swap.native ? load_be<std::uint16_t>(frame.sequence.data()) : 0U);
+    frame.to = swap.to;
+    frame.native = swap.native;
+    frame.pinned = swap.source_routed;
+    stats.forwarded_frames.add();
+    stats.source_routed_frames.add(swap.source_routed ? 1 : 0);
+    return true;
+}
+
+[[gnu::noinline]] void RouteStage::route_and_remember(Packet* frame, NextHops& hops,
+                                                      PacketList& routed) noexcept {
+    LabelSwap& swap = labels.rx[frame->label].swap;
+    frame = labels.make_whole(frame);
+    if (frame == nullptr) {
         return;
+    }
+    const bool has_source_route = frame->follows_source_route = has_port_list(frame->bytes());
+    frame->form = FrameForm::whole;
+    if (!route(frame, hops)) {
+        return;
+    }
+    // A source route that has failed is tried again with the next frame.
+    Lane* lane = has_source_route == frame->pinned ? peers.find(frame->to)->lane : nullptr;
+    if (const Label label = lane != nullptr ? lane->pick_label(*frame, turn.now) : no_label;
+        label != no_label) {
+        const std::uint32_t within = frame->native ? load_be<std::uint16_t>(frame->sequence.data()) : 0;
+        swap = {peers.epoch(), frame->flow - within, label, frame->to, frame->native, frame->pinned};
+    }
+    routed.push(frame);
+}
+
+// True if the frame is to go to the peer in its `to`. Otherwise it has been disposed of.
+bool RouteStage::route(Packet* frame, NextHops& hops) noexcept {
+    if (frame->type == FrameType::marker) [[unlikely]] {
+        take_marker(frame);
+        return false;
+    }
+    if (frame->follows_source_route) {
+        if (const SourceRoute outcome = follow_source_route(*frame); outcome == SourceRoute::goes_on) {
+            return true;
+        } else if (outcome == SourceRoute::ends_here) {
+            inbound.push(frame);
+            return false;
+        }
     }
     Traffic traffic;
     if (!parse(*frame, traffic)) [[unlikely]] {
-        return pool.drop(frame, DropReason::frame_malformed);
+        pool.drop(frame, DropReason::frame_malformed);
+        return false;
     }
     const bool native = is_native(traffic.payload);
     if (!native && passed_to_owner(frame)) {
-        return;
+        return false;
     }
     const HopChoice hop = hops.find(traffic.route);
     if (!hop.forwards(traffic.watermark)) {
-        return end_here(frame, traffic);
-    }
-    if (peers.find(hop.peer) == nullptr) [[unlikely]] {
-        return pool.drop(frame, DropReason::peer_gone);
+        end_here(frame, traffic);
+        return false;
     }
     frame->flow = flow_of(traffic, native);
     set_watermark(*frame, traffic, hop.distance);
-    if (frame->size > max_frame_body) [[unlikely]] {
-        return pool.drop(frame, DropReason::frame_too_large);
+    if (const bool is_gone = peers.find(hop.peer) == nullptr; is_gone || frame->size > max_frame_body)
+        [[unlikely]] {
+        pool.drop(frame, is_gone ? DropReason::peer_gone : DropReason::frame_too_large);
+        return false;
     }
     stats.forwarded_frames.add(frame->from != 0 ? 1 : 0);
     frame->to = hop.peer;
     frame->native = native;
-    routed.push(frame);
+    return true;
 }
 
-// Takes a port off the list, and leaves the watermark alone. False if the frame, now without its list, is to
-// go on greedily. Its watermark is still fresh then.
-bool RouteStage::follow_source_route(Packet* frame, PacketList& routed) noexcept {
-    const ByteSpan body = without_port_list(frame->bytes());
-    const PathView ports(frame->data + port_list_head, body.data());
-    const Peer* from = peers.find(frame->from);
+// Takes a port off the list, and leaves the watermark alone. If it fails, the frame is without its list, and
+// its watermark is still fresh.
+RouteStage::SourceRoute RouteStage::follow_source_route(Packet& frame) noexcept {
+    const ByteSpan body = without_port_list(frame.bytes());
+    const PathView ports(frame.data + port_list_head, body.data());
+    const Peer* from = peers.find(frame.from);
     Traffic traffic;
-    frame->set_bytes(body);
-    frame->follows_source_route = false;
-    if ((frame->from != 0 && (from == nullptr || !from->is_member)) || !parse_traffic(body, traffic) ||
+    frame.set_bytes(body);
+    frame.follows_source_route = false;
+    if ((frame.from != 0 && (from == nullptr || !from->is_member)) || !parse_traffic(body, traffic) ||
         !is_native(traffic.payload)) {
-        return false;
+        return SourceRoute::fails;
     }
     if (same_bytes(*traffic.destination, own_key)) {
-        inbound.push(frame);
-        return true;
+        return SourceRoute::ends_here;
     }
     std::uint64_t port = 0;
     const std::size_t left = ports.size() - get_varint(ports, port);
@@ -129,16 +186,15 @@ bool RouteStage::follow_source_route(Packet* frame, PacketList& routed) noexcept
     if (left == ports.size() || next == nullptr || !next->is_member ||
         next->lane_datagram_size(turn.now) == 0) {
         stats.source_route_fallbacks.add();
-        return false;
+        return SourceRoute::fails;
     }
-    put_port_list_head(frame->prepend(port_list_head + left), left);
-    frame->flow = flow_of(traffic, true);
-    frame->to = next->port;
-    frame->native = frame->pinned = true;
+    put_port_list_head(frame.prepend(port_list_head + left), left);
+    frame.flow = flow_of(traffic, true);
+    frame.to = next->port;
+    frame.native = frame.pinned = true;
     stats.source_routed_frames.add();
-    stats.forwarded_frames.add(frame->from != 0 ? 1 : 0);
-    routed.push(frame);
-    return true;
+    stats.forwarded_frames.add(frame.from != 0 ? 1 : 0);
+    return SourceRoute::goes_on;
 }
 
 void RouteStage::end_here(Packet* frame, const Traffic& traffic) noexcept {
@@ -164,13 +220,18 @@ void RouteStage::take_marker(Packet* marker) noexcept {
 }
 
 // Frames of stock sessions from one peer, and the markers between them, all take the same worker, whether
-// they came by lane or by stream. True if that is another one, and the frame has gone there.
+// they came by lane or by stream.
+bool RouteStage::is_for_other_worker(const Packet& frame) const noexcept {
+    const Peer* from = handoffs.workers() > 1 ? peers.find(frame.from) : nullptr;
+    return from != nullptr && from->owner != handoffs.self();
+}
+
+// True if the frame has gone there.
 bool RouteStage::passed_to_owner(Packet* frame) noexcept {
-    const Peer* from = handoffs.workers() > 1 ? peers.find(frame->from) : nullptr;
-    if (from == nullptr || from->owner == handoffs.self()) {
+    if (!is_for_other_worker(*frame)) {
         return false;
     }
-    handoffs.send(from->owner, handoff::FrameToRoute{from->port, frame->type}, frame);
+    handoffs.send(peers.find(frame->from)->owner, handoff::FrameToRoute{frame->from, frame->type}, frame);
     return true;
 }
 

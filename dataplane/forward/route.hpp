@@ -7,6 +7,7 @@ namespace xylem {
 
 // The one forwarding path: frames from lanes, streams and our own sessions -> a peer's queue, or `inbound` if
 // they are for us. The next hop is the peer closest to the frame's coordinates, unless it is source-routed.
+// A frame's label remembers that decision, so the next ones are forwarded without their header.
 struct RouteStage {
     void run() noexcept;
 
@@ -15,6 +16,7 @@ struct RouteStage {
     WorkerStats& stats;
     const PublicKey& own_key;
     PeerTable& peers;
+    Labels& labels;
     Egress& egress;
     Handoffs& handoffs;
     EventSender& events;
@@ -25,11 +27,15 @@ struct RouteStage {
 
 private:
     class NextHops;
+    enum class SourceRoute : std::uint8_t { goes_on, ends_here, fails };
 
-    void route(Packet* frame, NextHops& hops, PacketList& routed) noexcept;
-    bool follow_source_route(Packet* frame, PacketList& routed) noexcept;
+    bool swap_label(Packet& frame) noexcept;
+    void route_and_remember(Packet* frame, NextHops& hops, PacketList& routed) noexcept;
+    bool route(Packet* frame, NextHops& hops) noexcept;
+    SourceRoute follow_source_route(Packet& frame) noexcept;
     void end_here(Packet* frame, const Traffic& traffic) noexcept;
     void take_marker(Packet* marker) noexcept;
+    [[nodiscard]] bool is_for_other_worker(const Packet& frame) const noexcept;
     bool passed_to_owner(Packet* frame) noexcept;
 };
 

@@ -7,6 +7,7 @@ LiveKey::LiveKey(const KeyEntry& entry, Instant now)
       local_index(entry.local_index),
       remote_index(entry.remote_index),
       retires(now + key_lifetime),
+      features(entry.features),
       windows(entry.remote_workers + 1U),
       opener(entry.open_key),
       sealer(entry.seal_key) {}

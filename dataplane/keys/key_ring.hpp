@@ -35,6 +35,17 @@ struct LiveKey {
         return owner;
     }
 
+    // The same, but the asker if the window is free, without claiming it.
+    [[nodiscard]] std::size_t owner_if_claimed(std::size_t window, const WindowOwners& owners,
+                                               std::size_t asker) const noexcept {
+        return (own_windows >> window & 1) != 0
+                   ? asker
+                   : owners.peek(KeyIndex::slot(local_index), serial, window, asker);
+    }
+
+    [[nodiscard]] LaneVersion lane_version() const noexcept { return lane_version_of(features); }
+    [[nodiscard]] LaneCover lane_cover() const noexcept { return lane_cover_of(features); }
+
     std::uint64_t serial;
     std::uint32_t local_index;
     std::uint32_t remote_index;
@@ -42,7 +53,9 @@ struct LiveKey {
     std::uint64_t sealed = 0;  // The next counter on this worker's channel.
     std::uint64_t probes_sealed = 0;
     bool confirmed = false;
+    Features features;
     std::uint32_t own_windows = 0;  // A bit for each that this worker has claimed.
+    std::uint32_t label_space = 0;  // A lane sets it, unless the key is for version 1.
     std::vector<ReplayWindow> windows;
     Aead opener;
     Aead sealer;
@@ -53,16 +66,18 @@ public:
     // A key that stays keeps its counters. False if the entry holds a key that must not be used.
     bool update(const KeyRingEntry& entry, std::uint64_t dataplane_start, Instant now);
 
-    [[nodiscard]] LiveKey* for_opening(std::uint32_t index, Instant now) const noexcept {
+    // `mask` has the bits of the index that were sent.
+    [[nodiscard]] LiveKey* for_opening(std::uint32_t index, Instant now,
+                                       std::uint32_t mask = ~0U) const noexcept {
         LiveKey* key = slots_[KeyIndex::slot(index)].get();
-        return key != nullptr && key->local_index == index && now < key->retires ? key : nullptr;
+        return key != nullptr && (key->local_index & mask) == index && now < key->retires ? key : nullptr;
     }
 
-    // Unchecked, and only for prefetching.
-    [[nodiscard]] const LiveKey* in_slot_of(std::uint32_t index) const noexcept {
+    // Unchecked, and so not for opening or sealing.
+    [[nodiscard]] LiveKey* in_slot_of(std::uint32_t index) const noexcept {
         return slots_[KeyIndex::slot(index)].get();
     }
-    // Unchecked too: for that, or once for_sealing() has given it.
+    // Unchecked too: for prefetching, or once for_sealing() has given it.
     [[nodiscard]] LiveKey* sealing() const noexcept { return sealing_; }
 
     // The margin lets a caller seal all the fragments of a frame without asking again.

@@ -25,10 +25,21 @@ public:
                 return asker;
             }
         }
-        return held >> 8 == serial ? held & 0xff : nobody;
+        return owner_in(held, serial);
+    }
+
+    // What claim() would give.
+    [[nodiscard]] std::size_t peek(std::size_t slot, std::uint64_t serial, std::size_t window,
+                                   std::size_t asker) const noexcept {
+        const std::uint64_t held = claims_[slot][window].load(std::memory_order_relaxed);
+        return held >> 8 < serial ? asker : owner_in(held, serial);
     }
 
 private:
+    static std::size_t owner_in(std::uint64_t claim, std::uint64_t serial) noexcept {
+        return claim >> 8 == serial ? claim & 0xff : nobody;
+    }
+
     // The key's serial, then a byte for the worker.
     std::array<std::array<std::atomic<std::uint64_t>, max_workers + 1>, key_slots> claims_;
 };

@@ -27,6 +27,12 @@ Lane::~Lane() {
 
 bool Lane::configure(const LaneEntry& entry, bool port_has_gso, Instant now) {
     const bool keys_are_valid = keys_.update(entry.keys, context_.dataplane_start, now);
+    for (std::uint32_t slot = 0; slot < key_slots; ++slot) {
+        LiveKey* key = keys_.in_slot_of(slot);
+        if (key != nullptr && key->lane_version() == LaneVersion::v2 && key->label_space == 0) {
+            key->label_space = context_.labels.new_space();
+        }
+    }
     port_has_gso_ = port_has_gso;
     if (std::exchange(candidate_, entry.candidate) != entry.candidate) {
         candidate_token_ = 0;
@@ -114,10 +120,9 @@ void Lane::handle_timeout(Instant now) {
 // Path validation. The probe is small, because the address is unproven, and its token is one that only the
 // holder of that address can know.
 void Lane::probe_candidate(Instant now) {
-    constexpr std::size_t size = datagram_overhead + record_header_size + Stamp::size;
     candidate_token_ = candidate_token_ != 0 ? candidate_token_ : context_.random.number();
     next_candidate_probe_ = now + candidate_probe_interval;
-    send(RecordKind::probe, Stamp{now, candidate_token_}.encode(), now, size, true);
+    send(RecordKind::probe, Stamp{now, candidate_token_}.encode(), now, 0, true);
 }
 
 void Lane::publish_status(Instant now) noexcept {

@@ -1,12 +1,12 @@
 #pragma once
 
 #include <boost/container/static_vector.hpp>
-#include <tl/expected.hpp>
 
 #include "common/prefetch.hpp"
 #include "common/rate_limit.hpp"
 #include "common/shm/lane_status.hpp"
 #include "dataplane/keys/key_ring.hpp"
+#include "dataplane/lane/frame_record.hpp"
 #include "dataplane/lane/lane_health.hpp"
 #include "dataplane/lane/reassembly.hpp"
 #include "dataplane/port/datagram.hpp"
@@ -20,6 +20,7 @@ struct LaneContext {
     PacketPool& pool;
     WorkerStats& stats;
     Random& random;
+    Labels& labels;
     std::uint8_t worker = 0;
     std::uint64_t dataplane_start = 0;
     Reassembly reassembly{pool, stats};
@@ -40,15 +41,25 @@ struct SendRecord {
     std::uint8_t body_size = 0;
     std::array<std::uint8_t, Stamp::size> body{};
 };
+static_assert(LabelReply::max_size <= Stamp::size);
 
-// The driver seals a SendRecord, carries the next two to the primary part's handle(), even from that part
-// itself, and gives the events to the control plane.
-using LaneOutput = std::variant<SendRecord, handoff::LaneRecord, handoff::LaneTraffic, event::LaneSeenAt,
-                                event::CandidateAnswered>;
+// A datagram between Lane::open() and Lane::read_records().
+struct OpenedDatagram {
+    Packet* records;  // Null if it did not open.
+    ByteView passed;
+    const LiveKey* key;
+    std::uint8_t channel;
+    RxBufferId rx_buffer;
+};
+
+// The driver seals a SendRecord, carries each handoff to handle() of the part that it is for, even from that
+// part itself, and gives the events to the control plane.
+using LaneOutput = std::variant<SendRecord, handoff::LaneRecord, handoff::LaneTraffic,
+                                handoff::LabelsAnswered, event::LaneSeenAt, event::CandidateAnswered>;
 
 // One worker's part of a lane: sealed datagrams to and from one other router. It owns the keys, the replay
-// windows, the paths, the PMTU, liveness and fragments. It does no I/O and reads no clock: the driver brings
-// the time, the datagrams and the buffers.
+// windows, the paths, the PMTU, liveness, fragments and its use of labels. It does no I/O and reads no clock:
+// the driver brings the time, the datagrams and the buffers.
 //
 // Every part sends and receives by itself, with counters of its own. The *primary* part, on worker 0, also
 // has the timers, and writes the LaneStatus by which all parts go.
@@ -87,24 +98,30 @@ public:
     }
     [[nodiscard]] bool can_seal(Instant now) const noexcept { return keys_.for_sealing(now) != nullptr; }
 
-    // Receiving: lane_rx.cpp.
+    // Receiving: lane_rx.cpp, then lane_records.cpp. It takes two steps, so that a batch can be opened at
+    // once.
 
-    // The lane that a datagram names, in the clear.
-    static tl::expected<LaneId, DropReason> addressee(ByteView payload) noexcept;
-    // For a datagram that names this lane. Appends its frames and markers. Returns the worker that it is for:
-    // if another part owns its replay window, this one has done nothing.
-    [[nodiscard]] std::size_t handle_datagram(const RxDatagram& datagram, Instant now,
-                                              PacketList& frames) noexcept;
+    // For a datagram whose header names this lane. Returns the worker that it is for: if another part owns
+    // its replay window, this one has done nothing.
+    [[nodiscard]] std::size_t open(const RxDatagram& datagram, const LaneHeader& header, Instant now,
+                                   OpenedDatagram& opened) noexcept;
+    // For each that has opened. Appends its frames and markers, which may borrow the datagram's bytes.
+    void read_records(const OpenedDatagram& datagram, Instant now, PacketList& frames) noexcept;
 
     // Sending: lane_tx.cpp. Each buffer must hold the path's max_datagram.
 
     // Makes one datagram of up to `size` bytes: as many of the frames that wait as fit, or a fragment of the
-    // first. A frame must wait, and can_seal() must hold.
+    // first. The queue's peek() must have given one, and can_seal() must hold. The size is 0 if that frame
+    // was dropped.
     TxPayload seal_frames(QueueReader& queue, std::size_t size, std::uint8_t* buffer, Instant now) noexcept;
     // While this holds, the driver must call one of the next two, and nothing else.
-    [[nodiscard]] bool has_fragments_left() const noexcept { return fragmenting_ != nullptr; }
+    [[nodiscard]] bool has_fragments_left() const noexcept { return fragmenting_.frame != nullptr; }
     TxPayload seal_fragment(std::uint8_t* buffer) noexcept;
     void release_fragmented_frame() noexcept;
+
+    // For a whole frame that is about to be sent. Gives it the labelled form, unless it returns no_label.
+    Label pick_label(Packet& frame, Instant now) noexcept;
+    void handle(const handoff::LabelsAnswered& answered, Instant now) noexcept;
 
     // It follows the frames that have been sealed, and comes out among them at the other end.
     void send_marker(ByteView body, Instant now) noexcept { send(RecordKind::marker, body, now); }
@@ -129,9 +146,12 @@ public:
     void prefetch_self() const noexcept { prefetch(this, 3 * cache_line); }
     void prefetch_opening_key(const LaneHeader& header) const noexcept;
     void prefetch_window(const LaneHeader& header) const noexcept;
+    void prefetch_label(const OpenedDatagram& datagram) const noexcept;
     void prefetch_sealing_key() const noexcept;
 
 private:
+    class RecordReader;
+
     void emit(const LaneOutput& output) noexcept;
     void note_traffic(Instant now) noexcept {
         if (now >= next_traffic_note_) [[unlikely]] {
@@ -142,17 +162,25 @@ private:
 
     void note_arrival(const LaneHeader& header, std::uint64_t expected, const RxDatagram& datagram,
                       Instant now) noexcept;
-    void split_records(std::uint8_t channel, Packet* plain, Instant now, PacketList& frames) noexcept;
-    void take_control_record(RecordKind kind, ByteView body) noexcept;
 
+    TxPayload seal_alone(Packet* frame, FrameRecord& record, const FrameRecord::Terms& terms,
+                         std::uint8_t* buffer) noexcept;
+    TxPayload seal_batch(QueueReader& queue, Packet* frame, FrameRecord& record,
+                         const FrameRecord::Terms& terms, std::size_t room, std::uint8_t* buffer) noexcept;
+    TxPayload start_fragments(Packet* frame, FrameRecord& record, const FrameRecord::Terms& terms,
+                              std::size_t room, std::uint8_t* buffer) noexcept;
+    void release_sealed(Packet* frame) noexcept;
     void send(RecordKind kind, ByteView body, Instant now, std::size_t probe_size = 0,
               bool to_candidate = false) noexcept;
-    TxPayload seal_records(ByteView records, std::uint8_t* buffer, bool is_probe = false) noexcept;
+    TxPayload seal_records(ByteView records, std::size_t passed, std::uint8_t* buffer,
+                           bool is_probe = false) noexcept;
 
     void handle_reply(RecordKind kind, const Stamp& reply, Instant now) noexcept;
     void probe_candidate(Instant now);
 
     static constexpr Duration traffic_note_interval = 500ms;
+    // A smaller frame moves to a small buffer, so that it does not hold a large one while it waits.
+    static constexpr std::size_t worth_keeping = 320;
 
     // What every datagram needs comes first.
     LaneContext& context_;
@@ -161,11 +189,16 @@ private:
     LaneStats& stats_;
     KeyRing keys_;
     Instant next_traffic_note_;
-    Packet* fragmenting_ = nullptr;
-    FragmentHeader fragment_;  // Of the next piece of that frame, or else of the last frame.
     LaneId id_;
     bool has_output_ = false;
     LanePath path_;
+    struct {
+        Packet* frame = nullptr;
+        bool is_split = false;
+        Label offer = no_label;
+        std::size_t covered = 0;  // Of the frame's bytes.
+    } fragmenting_;
+    FragmentHeader fragment_;  // Of the next piece of that frame, or else of the last frame.
     std::uint64_t serial_;
 
     LanePath candidate_;

@@ -9,44 +9,66 @@ constexpr Duration least_scan_interval = 100us;
 
 }  // namespace
 
+// In passes: the ciphers of one datagram and the next overlap, and their labels arrive in the cache
+// meanwhile.
 [[gnu::flatten]] void LaneDriver::receive(std::span<const RxDatagram> batch) noexcept {
     const bool prefetches = lanes.has_many();
-    for (std::size_t at = 0; at < batch.size(); ++at) {
-        if (prefetches) {
-            prefetch_for(batch.subspan(at + 1));
+    while (!batch.empty()) {
+        std::size_t count = 0;
+        for (; count < opened.size() && !batch.empty(); batch = batch.subspan(1)) {
+            if (prefetches) {
+                prefetch_for(batch.subspan(1));
+            }
+            count += open(batch.front(), opened[count]) ? 1 : 0;
         }
-        open(batch[at]);
+        for (const auto& [lane, datagram] : std::span(opened).first(count)) {
+            lane->prefetch_label(datagram);
+        }
+        for (const auto& [lane, datagram] : std::span(opened).first(count)) {
+            read_records(*lane, datagram);
+        }
     }
 }
 
-void LaneDriver::open(const RxDatagram& datagram) noexcept {
-    const auto id = Lane::addressee(datagram.payload);
-    Lane* lane = id ? lanes.find_in_use(*id) : nullptr;
-    if (lane == nullptr) [[unlikely]] {
-        return stats.count_drop(id ? DropReason::lane_unknown_key : id.error());
+bool LaneDriver::open(const RxDatagram& datagram, Opened& into) noexcept {
+    LaneHeader header;
+    if (!header.read(datagram.payload)) [[unlikely]] {
+        const bool is_foreign = header.version == LaneVersion::unknown &&
+                                datagram.payload.size() >= datagram_overhead(LaneVersion::v2);
+        stats.count_drop(is_foreign ? DropReason::lane_unknown_version : DropReason::lane_malformed);
+        return false;
     }
-    PacketList opened;
-    if (const std::size_t owner = lane->handle_datagram(datagram, turn.now, opened); owner != handoffs.self())
-        [[unlikely]] {
-        return handoffs.send_unopened(owner, datagram.source, datagram.payload);
+    into.lane = lanes.find_in_use(KeyIndex::entry(header.index));
+    if (into.lane == nullptr) [[unlikely]] {
+        stats.count_drop(DropReason::lane_unknown_key);
+        return false;
     }
-    const TreePort from = lanes.user_of(*lane).peer;
-    while (Packet* frame = opened.pop()) {
+    if (const std::size_t owner = into.lane->open(datagram, header, turn.now, into.datagram);
+        owner != handoffs.self()) [[unlikely]] {
+        handoffs.send_unopened(owner, datagram.source, datagram.payload);
+    }
+    return into.datagram.records != nullptr;
+}
+
+void LaneDriver::read_records(Lane& lane, const OpenedDatagram& datagram) noexcept {
+    PacketList found;
+    lane.read_records(datagram, turn.now, found);
+    const TreePort from = lanes.user_of(lane).peer;
+    while (Packet* frame = found.pop()) {
         frame->from = from;
         frames.push(frame);
     }
-    if (lane->has_output()) [[unlikely]] {
-        drain(*lane);
+    if (lane.has_output()) [[unlikely]] {
+        drain(lane);
     }
 }
 
 // Lane, key and window each lead to the next, so they are fetched for three datagrams ahead.
 void LaneDriver::prefetch_for(std::span<const RxDatagram> upcoming) const noexcept {
     for (std::size_t ahead = 0; ahead < std::min<std::size_t>(upcoming.size(), 3); ++ahead) {
-        const ByteView payload = upcoming[ahead].payload;
-        const LaneHeader header =
-            payload.size() >= LaneHeader::size ? LaneHeader::read(payload.data()) : LaneHeader();
-        const Lane* lane = lanes.find(KeyIndex::entry(header.index));
+        LaneHeader header;
+        const Lane* lane =
+            header.read(upcoming[ahead].payload) ? lanes.find(KeyIndex::entry(header.index)) : nullptr;
         if (lane == nullptr) {
             continue;
         }
@@ -93,8 +115,10 @@ void LaneDriver::send_marker(Lane& lane, ByteView body) noexcept {
 }
 
 void LaneDriver::commit(Shaper& shaper, const LanePath& path, TxPayload payload) noexcept {
-    shaper.charge(header_size_for(path.remote) + payload.size, turn.now);
-    ports[path.port].commit(path, payload);
+    if (payload.size != 0) [[likely]] {
+        shaper.charge(header_size_for(path.remote) + payload.size, turn.now);
+        ports.commit(path, payload);
+    }
 }
 
 void LaneDriver::count_unsent() noexcept {
@@ -115,6 +139,14 @@ void LaneDriver::take(const handoff::LaneTraffic& note) noexcept {
     if (Lane* lane = lanes.find_in_use(note.lane)) {
         carry_out(*lane, note);
         stats.consumed[Consumed::upkeep].add();
+    } else {
+        stats.count_drop(DropReason::peer_gone);
+    }
+}
+
+void LaneDriver::take(const handoff::LabelsAnswered& answered) noexcept {
+    if (Lane* lane = lanes.find_in_use(answered.lane)) {
+        lane->handle(answered, turn.now);
     } else {
         stats.count_drop(DropReason::peer_gone);
     }
@@ -150,6 +182,17 @@ void LaneDriver::carry_out(Lane& lane, const handoff::LaneTraffic& note) noexcep
     }
     lane.handle(note, turn.now);
     follow_primary(lane);
+}
+
+void LaneDriver::carry_out(Lane& lane, const handoff::LabelsAnswered& answered) noexcept {
+    const std::size_t sender = answered.reply.channel;
+    if (sender == handoffs.self()) {
+        lane.handle(answered, turn.now);
+    } else if (sender < handoffs.workers()) {
+        handoffs.send(sender, answered);
+    } else {
+        stats.count_drop(DropReason::record_malformed);
+    }
 }
 
 void LaneDriver::carry_out(Lane& /*lane*/, const WorkerEvent& event) noexcept {

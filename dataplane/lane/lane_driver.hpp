@@ -7,7 +7,7 @@ namespace xylem {
 
 // The lanes' I/O: it brings them datagrams, buffers and the time, and carries out what they put out.
 struct LaneDriver {
-    // Datagrams -> frames.
+    // Datagrams -> frames, which may borrow their bytes for the turn.
     void receive(std::span<const RxDatagram> batch) noexcept;
 
     // Frames -> the lane's port, until the queue is empty, the port is full or the rate forbids more. True if
@@ -15,9 +15,10 @@ struct LaneDriver {
     bool transmit(Lane& lane, Shaper& shaper, QueueReader queue, std::size_t datagram_size) noexcept;
     void send_marker(Lane& lane, ByteView body) noexcept;
 
-    // What another worker's part of a lane has for the primary one.
+    // What another worker's part of a lane has for this one.
     void take(const handoff::LaneRecord& record) noexcept;
     void take(const handoff::LaneTraffic& note) noexcept;
+    void take(const handoff::LabelsAnswered& answered) noexcept;
 
     // Heartbeats and probes, on the primary worker. True if it found work.
     bool run_timers();
@@ -41,8 +42,15 @@ struct LaneDriver {
     // By lane id, the serial of the lane that the control plane has heard is up.
     std::vector<std::uint64_t> reported_up = std::vector<std::uint64_t>(max_lanes);
 
+    struct Opened {
+        Lane* lane;
+        OpenedDatagram datagram;
+    };
+    std::array<Opened, receive_burst_size> opened{};
+
 private:
-    void open(const RxDatagram& datagram) noexcept;
+    bool open(const RxDatagram& datagram, Opened& into) noexcept;
+    void read_records(Lane& lane, const OpenedDatagram& datagram) noexcept;
     void prefetch_for(std::span<const RxDatagram> upcoming) const noexcept;
 
     void commit(Shaper& shaper, const LanePath& path, TxPayload payload) noexcept;
@@ -52,6 +60,7 @@ private:
     void carry_out(Lane& lane, const SendRecord& record) noexcept;
     void carry_out(Lane& lane, const handoff::LaneRecord& record) noexcept;
     void carry_out(Lane& lane, const handoff::LaneTraffic& note) noexcept;
+    void carry_out(Lane& lane, const handoff::LabelsAnswered& answered) noexcept;
     void carry_out(Lane& lane, const WorkerEvent& event) noexcept;
     void follow_primary(const Lane& lane) noexcept;
 };

@@ -4,66 +4,146 @@
 namespace xylem {
 namespace {
 
-constexpr std::size_t fragment_headers = record_header_size + FragmentHeader::size;
-
-std::uint8_t* put_frame_record(std::uint8_t* to, const Packet& frame) noexcept {
-    return put_bytes(put_record_header(to, RecordKind::frame, frame.size), frame.bytes());
+constexpr std::size_t fragment_headers(bool is_split) noexcept {
+    return record_header_size + (is_split ? label_size : 0) + FragmentHeader::size;
 }
 
 }  // namespace
 
 TxPayload Lane::seal_frames(QueueReader& queue, std::size_t size, std::uint8_t* buffer,
                             Instant now) noexcept {
-    const std::size_t room = size - datagram_overhead;
-    Counter& sealed = context_.stats.consumed[Consumed::sealed];
+    const LiveKey& key = *keys_.sealing();
+    const FrameRecord::Terms terms{context_.labels, context_.stats, id_, key.label_space, tick_at(now)};
+    const std::size_t room = size - datagram_overhead(key.lane_version());
     Packet* frame = queue.take();
-    sealed.add();
+    FrameRecord record(*frame, terms);
     note_traffic(now);
-    std::size_t used = record_header_size + frame->size;
-    if (used > room) {
-        const std::size_t most = room - fragment_headers;
-        fragment_ = {static_cast<std::uint16_t>(fragment_.id + 1), 0,
-                     static_cast<std::uint8_t>((frame->size + most - 1) / most), frame->size};
-        fragmenting_ = frame;
-        return seal_fragment(buffer);
+    if (record.size() > room) [[unlikely]] {
+        return start_fragments(frame, record, terms, room, buffer);
     }
-    const auto next_fits = [&] {
-        const Packet* next = queue.peek();
-        return next != nullptr && used + record_header_size + next->size <= room;
-    };
-    std::uint8_t* records = buffer + LaneHeader::size;
-    if (!next_fits()) {  // Alone, it is sealed straight from its own buffer.
-        records = frame->data - record_header_size;
-        put_record_header(records, RecordKind::frame, frame->size);
+    // Most often the sizes alone show that the next one has no room.
+    const Packet* next = queue.peek();
+    if (next == nullptr ||
+        record.size() + next->size > room + (next->is_labelled() ? 0 : FrameRecord::max_gain)) {
+        return seal_alone(frame, record, terms, buffer);
+    }
+    return seal_batch(queue, frame, record, terms, room, buffer);
+}
+
+// Where it can, it leaves the payload where it lies, and writes the rest in front of that.
+TxPayload Lane::seal_alone(Packet* frame, FrameRecord& record, const FrameRecord::Terms& terms,
+                           std::uint8_t* buffer) noexcept {
+    const LiveKey& key = *keys_.sealing();
+    const std::size_t payload = record.payload_size(*frame);
+    const std::size_t covered = record.size() - payload;
+    std::uint8_t* records = buffer + lane_header_size(key.lane_version());
+    TxPayload sealed;
+    if (record.is_split() && key.lane_cover() == LaneCover::headers) [[likely]] {
+        // The datagram that brought it had at least as much in front.
+        const bool cuts_through = frame->rx_buffer != 0 && record.is_labelled();
+        if (cuts_through) {
+            records = frame->data - tag_size - labelled_record_size;
+            buffer = records - lane_header_size(LaneVersion::v2);
+            context_.stats.lane_tx_in_place.add();
+        }
+        record.write(records, *frame, true, terms);
+        sealed = seal_records({records, covered}, payload, buffer);
+        if (cuts_through) {
+            sealed.rx_buffer = frame->rx_buffer;
+            sealed.start = buffer;
+        } else {
+            put_bytes(records + covered + tag_size, frame->bytes());
+        }
+    } else if (frame->headroom() + frame->size >= record.size()) {
+        records = frame->data + frame->size - record.size();
+        record.write(records, *frame, true, terms);
+        sealed = seal_records({records, record.size()}, 0, buffer);
     } else {
-        put_frame_record(records, *frame);
-        do {
-            context_.pool.release(std::exchange(frame, queue.take()));
-            sealed.add();
-            put_frame_record(records + used, *frame);
-            used += record_header_size + frame->size;
-        } while (next_fits());
+        std::uint8_t* end = record.write(records, *frame, true, terms);
+        sealed = seal_records({records, put_bytes(end, frame->bytes())}, 0, buffer);
     }
-    const TxPayload payload = seal_records({records, used}, buffer);
+    release_sealed(frame);
+    return sealed;
+}
+
+TxPayload Lane::seal_batch(QueueReader& queue, Packet* frame, FrameRecord& record,
+                           const FrameRecord::Terms& terms, std::size_t room, std::uint8_t* buffer) noexcept {
+    const LiveKey& key = *keys_.sealing();
+    std::uint8_t* const records = buffer + lane_header_size(key.lane_version());
+    std::uint8_t* end = records;
+    PacketList passing;
+    std::size_t passed = 0;
+    for (bool is_last = false; !is_last;) {
+        const Packet* next = queue.peek();
+        const FrameRecord next_record = next != nullptr ? FrameRecord(*next, terms) : record;
+        is_last = next == nullptr || record.size() + record.growth() + next_record.size() > room;
+        if (is_last && end == records) {
+            return seal_alone(frame, record, terms, buffer);
+        }
+        end = record.write(end, *frame, is_last, terms);
+        if (record.is_split() && key.lane_cover() == LaneCover::headers) {
+            passed += frame->size;
+            passing.push(frame);
+        } else {
+            end = put_bytes(end, frame->bytes());
+            release_sealed(frame);
+        }
+        room -= record.size() + record.growth();
+        frame = is_last ? nullptr : queue.take();
+        record = next_record;
+    }
+    const TxPayload sealed = seal_records({records, end}, passed, buffer);
+    for (end += tag_size; Packet* each = passing.pop(); release_sealed(each)) {
+        end = put_bytes(end, each->bytes());
+    }
+    return sealed;
+}
+
+void Lane::release_sealed(Packet* frame) noexcept {
+    context_.stats.consumed[Consumed::sealed].add();
     context_.pool.release(frame);
-    return payload;
+}
+
+[[gnu::noinline]] TxPayload Lane::start_fragments(Packet* frame, FrameRecord& record,
+                                                  const FrameRecord::Terms& terms, std::size_t room,
+                                                  std::uint8_t* buffer) noexcept {
+    const std::size_t payload = record.payload_size(*frame);
+    frame = context_.labels.make_whole(frame);
+    if (frame == nullptr) {
+        return {};
+    }
+    const bool passes = record.is_split() && keys_.sealing()->lane_cover() == LaneCover::headers;
+    const std::size_t most = room - fragment_headers(record.is_split());
+    fragmenting_ = {frame, record.is_split(), record.take_offer(terms), frame->size - (passes ? payload : 0)};
+    fragment_ = {static_cast<std::uint16_t>(fragment_.id + 1), 0,
+                 static_cast<std::uint8_t>((frame->size + most - 1) / most), frame->size};
+    return seal_fragment(buffer);
 }
 
 // Each piece is sealed where it lies, with its headers written over the end of the piece before.
 TxPayload Lane::seal_fragment(std::uint8_t* buffer) noexcept {
-    const std::size_t size = fragment_.piece_size();
-    std::uint8_t* record = fragmenting_->data + fragment_.offset(fragment_.index) - fragment_headers;
-    fragment_.write(put_record_header(record, RecordKind::fragment, FragmentHeader::size + size));
-    const TxPayload payload = seal_records({record, fragment_headers + size}, buffer);
+    const std::size_t offset = fragment_.offset(fragment_.index);
+    const ByteSpan piece = fragmenting_.frame->bytes().subspan(offset, fragment_.piece_size());
+    const std::size_t covered = std::min(std::max(fragmenting_.covered, offset) - offset, piece.size());
+    const std::size_t headers = fragment_headers(fragmenting_.is_split);
+    std::uint8_t* record = piece.data() - headers;
+    std::uint8_t* body =
+        put_record_header(record, fragmenting_.is_split ? RecordKind::split_fragment : RecordKind::fragment,
+                          headers - record_header_size + covered);
+    fragment_.write(
+        fragmenting_.is_split ? LabelField::write(body, std::exchange(fragmenting_.offer, no_label)) : body);
+    const ByteView passed = piece.subspan(covered);
+    const TxPayload sealed = seal_records({record, headers + covered}, passed.size(), buffer);
+    put_bytes(buffer + sealed.size - passed.size(), passed);
     context_.stats.lane_tx_fragments.add();
     if (++fragment_.index == fragment_.count) {
         release_fragmented_frame();
     }
-    return payload;
+    return sealed;
 }
 
 void Lane::release_fragmented_frame() noexcept {
-    context_.pool.release(std::exchange(fragmenting_, nullptr));
+    release_sealed(std::exchange(fragmenting_.frame, nullptr));
 }
 
 void Lane::send(RecordKind kind, ByteView body, Instant now, std::size_t probe_size,
@@ -77,33 +157,61 @@ void Lane::send(RecordKind kind, ByteView body, Instant now, std::size_t probe_s
 }
 
 TxPayload Lane::seal(const SendRecord& record, std::uint8_t* buffer) noexcept {
-    const bool is_probe = record.probe_size != 0;
-    const std::size_t size =
-        is_probe ? record.probe_size - datagram_overhead - record_header_size : record.body_size;
-    std::uint8_t* start = buffer + LaneHeader::size;
+    const LaneVersion version = keys_.sealing()->lane_version();
+    const std::size_t headers = datagram_overhead(version) + record_header_size;
+    const std::size_t size = std::max<std::size_t>(record.probe_size, headers + record.body_size) - headers;
+    std::uint8_t* start = buffer + lane_header_size(version);
     std::uint8_t* body = put_record_header(start, record.kind, size);
     std::fill(put_bytes(body, ByteView(record.body).first(record.body_size)), body + size, 0);
-    TxPayload payload = seal_records({start, record_header_size + size}, buffer, is_probe);
+    TxPayload payload = seal_records({start, body + size}, 0, buffer, record.kind == RecordKind::probe);
     // A veth or a bridge passes a GSO batch whatever its MTU, which would mislead the search for the PMTU.
     payload.no_gso = record.probe_size > min_datagram;
     return payload;
 }
 
-// The records may lie in the buffer, behind the place of the header.
-TxPayload Lane::seal_records(ByteView records, std::uint8_t* buffer, bool is_probe) noexcept {
+// The records may lie in the buffer, behind the place of the header. The passed bytes are left to the caller.
+TxPayload Lane::seal_records(ByteView records, std::size_t passed, std::uint8_t* buffer,
+                             bool is_probe) noexcept {
     LiveKey& key = *keys_.sealing();
-    const LaneHeader header{.channel = is_probe ? probe_channel : context_.worker,
+    const LaneHeader header{.version = key.lane_version(),
+                            .channel = is_probe ? probe_channel : context_.worker,
                             .index = key.remote_index,
-                            .counter = is_probe ? key.probes_sealed++ : key.sealed++};
-    header.write(buffer);
-    key.sealer.seal({header.channel, header.counter}, {buffer, LaneHeader::size}, records,
-                    buffer + LaneHeader::size);
-    const std::size_t size = records.size() + datagram_overhead;
+                            .counter = is_probe ? key.probes_sealed++ : key.sealed++,
+                            .covered = records.size(),
+                            .passed = passed};
+    header.seal(key.sealer, records.data(), buffer);
+    const std::size_t size = header.datagram_size();
     context_.stats.made[Made::datagram].add();
     context_.stats.lane_tx_datagrams.add();
     context_.stats.lane_tx_bytes.add(size);
     stats_.tx_bytes.add(size);
     return {size};
+}
+
+Label Lane::pick_label(Packet& frame, Instant now) noexcept {
+    const LiveKey* key = keys_.sealing();
+    FrameHeader header;
+    if (key == nullptr || key->label_space == 0 || !header.read(frame.bytes()) || header.size == frame.size ||
+        !context_.labels.tx.find_or_add(id_, header, tick_at(now), frame.label)) {
+        return no_label;
+    }
+    frame.form = FrameForm::tx_label;
+    frame.sequence = header.sequence;
+    frame.set_bytes(frame.bytes().subspan(header.size));
+    return context_.labels.tx.label_in(frame.label);
+}
+
+void Lane::handle(const handoff::LabelsAnswered& answered, Instant /*now*/) noexcept {
+    const LabelReply& reply = answered.reply;
+    const LiveKey* key = keys_.sealing();
+    if (key != nullptr && key->label_space != 0 &&
+        (key->local_index & LaneHeader::short_index_mask) == reply.index) {
+        for (std::size_t at = 0; at < reply.count * label_size; at += label_size) {
+            context_.labels.tx.handle_reply(key->label_space, LabelField::read(&reply.fields[at]),
+                                            (reply.fields[at] & LabelField::is_unknown) == 0);
+        }
+    }
+    context_.stats.consumed[Consumed::upkeep].add();
 }
 
 void Lane::prefetch_sealing_key() const noexcept {

@@ -6,11 +6,12 @@ Reassembly::Reassembly(PacketPool& pool, WorkerStats& stats) : pool_(pool), stat
     open_.reserve(max_open);
 }
 
-Packet* Reassembly::add(std::uint64_t lane, std::uint8_t channel, ByteView record, Instant now) noexcept {
+Packet* Reassembly::add(std::uint64_t lane, std::uint8_t channel, ByteView record, ByteView payload,
+                        Instant now) noexcept {
     const FragmentHeader header =
         record.size() >= FragmentHeader::size ? FragmentHeader::read(record.data()) : FragmentHeader{};
     if (header.index >= header.count || header.total > max_frame_body ||
-        record.size() != FragmentHeader::size + header.piece_size()) {
+        record.size() + payload.size() != FragmentHeader::size + header.piece_size()) {
         stats_.count_drop(DropReason::fragment_malformed);
         return nullptr;
     }
@@ -31,7 +32,8 @@ Packet* Reassembly::add(std::uint64_t lane, std::uint8_t channel, ByteView recor
         stats_.consumed[Consumed::joined].add();
     }
     Packet* frame = open->frame;
-    put_bytes(frame->data + header.offset(header.index), record.subspan(FragmentHeader::size));
+    put_bytes(put_bytes(frame->data + header.offset(header.index), record.subspan(FragmentHeader::size)),
+              payload);
     if (open->arrived.set(header.index).count() < header.count) {
         return nullptr;
     }

@@ -17,8 +17,10 @@ public:
 
     Reassembly(PacketPool& pool, WorkerStats& stats);
 
-    // Takes the lane's serial, and the body of a fragment record. Returns the frame if that completed it.
-    Packet* add(std::uint64_t lane, std::uint8_t channel, ByteView record, Instant now) noexcept;
+    // Takes the lane's serial, the body of a fragment record, and what that lacks of the piece. Returns the
+    // frame if that completed it.
+    Packet* add(std::uint64_t lane, std::uint8_t channel, ByteView record, ByteView payload,
+                Instant now) noexcept;
 
     [[nodiscard]] std::size_t open() const noexcept { return open_.size(); }
 

@@ -5,13 +5,23 @@
 #include "common/group.hpp"
 #include "common/shm/entries.hpp"
 #include "common/time.hpp"
+#include "common/wire/label.hpp"
 
 namespace xylem {
 
-// A frame or a message in the clear, in one piece, with its buffer right behind it. One list owns it.
+// A place in one of a worker's two label tables.
+using LabelSlot = std::uint16_t;
+
+// Whether a frame has its header, or else which table holds that.
+enum class FrameForm : std::uint8_t { whole, whole_with_rx_label, rx_label, tx_label };
+
+// Names a port's buffer among those that a turn has received, from 1. 0: none that could be sent on.
+using RxBufferId = std::uint16_t;
+
+// A frame or a message, in one piece, with its buffer right behind it. One list owns it.
 //
-// Packets are not mbufs. Opening a datagram writes into a packet and sealing one reads from it, so a large
-// frame needs no copy, and a long queue can never hold the buffers that a port needs to receive.
+// Packets are not mbufs, so a long queue can never hold the buffers that a port needs to receive. But for the
+// turn that brought it, a labelled frame may borrow its bytes from the port: see Labels.
 struct alignas(64) Packet {
     // Enough in front of a frame for a longer watermark and the headers of a lane record.
     static constexpr std::size_t frame_headroom = 32;
@@ -35,8 +45,19 @@ struct alignas(64) Packet {
     bool follows_source_route = false;  // The list of tree ports that it starts with is still to be read.
     std::uint8_t ip_start = 0;          // In a frame on its way to a segment.
     bool pinned = false;                // To its peer, by a detour or a source route: it takes no other.
+    FrameForm form = FrameForm::whole;
+    LabelSlot label = 0;
+    Sequence sequence{};       // Of a labelled frame.
+    RxBufferId rx_buffer = 0;  // If its bytes are there, and no other frame's.
     Instant enqueued;
 
+    [[nodiscard]] bool is_labelled() const noexcept { return form >= FrameForm::rx_label; }
+    // 0 if its bytes are borrowed.
+    [[nodiscard]] std::size_t headroom() const noexcept {
+        const auto offset =
+            reinterpret_cast<std::uintptr_t>(data) - reinterpret_cast<std::uintptr_t>(this + 1);
+        return offset < footprint - sizeof(Packet) ? offset : 0;
+    }
     [[nodiscard]] ByteSpan bytes() const noexcept { return {data, size}; }
     void set_bytes(ByteSpan part) noexcept {
         data = part.data();
@@ -47,6 +68,7 @@ struct alignas(64) Packet {
         return data;
     }
 };
+static_assert(sizeof(Packet) == 64);
 
 // First in, first out. Stages hand each other their bursts in these.
 class PacketList {

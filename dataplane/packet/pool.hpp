@@ -57,6 +57,29 @@ public:
         return packet;
     }
 
+    // The same, for bytes that stay where they are, and must outlive the packet.
+    Packet* borrow(ByteView bytes) noexcept {
+        Packet* packet = copy({}, 0);
+        if (packet != nullptr) [[likely]] {
+            packet->set_bytes({const_cast<std::uint8_t*>(bytes.data()), bytes.size()});
+        }
+        return packet;
+    }
+
+    // The same, in place of a packet that lacks the room. All that is known about it comes along.
+    Packet* move(Packet* packet, std::size_t headroom) noexcept {
+        Packet* moved = copy(packet->bytes(), headroom);
+        if (moved != nullptr) [[likely]] {
+            const Packet place = std::exchange(*moved, *packet);
+            moved->data = place.data;
+            moved->footprint = place.footprint;
+            moved->size_class = place.size_class;
+            moved->rx_buffer = 0;
+        }
+        release(packet);
+        return moved;
+    }
+
     void release(Packet* packet) noexcept {
         in_use_ -= packet->footprint;
         --classes_[packet->size_class].lent;

@@ -3,6 +3,7 @@
 #include "common/shm/entries.hpp"
 #include "common/wire/lane.hpp"
 #include "dataplane/packet/ip.hpp"
+#include "dataplane/packet/packet.hpp"
 
 // What passes between a lane and a port of any kind.
 namespace xylem {
@@ -10,12 +11,16 @@ namespace xylem {
 struct RxDatagram {
     Endpoint source;
     ByteView payload;
+    RxBufferId rx_buffer = 0;  // Not 0 if that may be written to and sent on.
 };
 
 // A payload that has been put into a port's buffer.
 struct TxPayload {
     std::size_t size = 0;
     bool no_gso = false;  // It must meet the path's MTU by itself.
+    // If it is in a buffer that was received, rather than in the one that was reserved for it.
+    RxBufferId rx_buffer = 0;
+    const std::uint8_t* start = nullptr;
 };
 
 // The Ethernet, IP and UDP headers. Rates and byte counts include them, whoever puts them on.

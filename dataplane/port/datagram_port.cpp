@@ -16,21 +16,37 @@ ByteSpan DatagramPort::bytes_in(const rte_mbuf* buffer) noexcept {
     return {rte_pktmbuf_mtod(buffer, std::uint8_t*), buffer->data_len};
 }
 
-std::uint8_t* DatagramPort::reserve() noexcept {
-    reserved_ = rte_pktmbuf_alloc(pool_);
-    if (reserved_ == nullptr) [[unlikely]] {
-        return nullptr;
-    }
-    auto* payload = rte_pktmbuf_mtod(reserved_, std::uint8_t*);
-    prefetch(payload - cache_line);  // For the headers.
-    return payload;
+DatagramPort::~DatagramPort() {
+    rte_pktmbuf_free(reserved_);
 }
 
-void DatagramPort::commit(const LanePath& path, TxPayload payload) noexcept {
-    reserved_->pkt_len = reserved_->data_len = static_cast<std::uint16_t>(payload.size);
-    if (TxDatagram* place = make_place_for(reserved_)) [[likely]] {
+std::uint8_t* DatagramPort::reserve() noexcept {
+    if (reserved_ == nullptr) {
+        reserved_ = rte_pktmbuf_alloc(pool_);
+        if (reserved_ == nullptr) [[unlikely]] {
+            return nullptr;
+        }
+        prefetch(rte_pktmbuf_mtod(reserved_, std::uint8_t*) - cache_line);  // For the headers.
+    }
+    return rte_pktmbuf_mtod(reserved_, std::uint8_t*);
+}
+
+void DatagramPort::commit(const LanePath& path, const TxPayload& payload) noexcept {
+    append(path, payload, std::exchange(reserved_, nullptr));
+}
+
+void DatagramPort::commit(const LanePath& path, const TxPayload& payload, rte_mbuf* received) noexcept {
+    received->data_off =
+        static_cast<std::uint16_t>(payload.start - static_cast<std::uint8_t*>(received->buf_addr));
+    received->ol_flags &= RTE_MBUF_F_EXTERNAL | RTE_MBUF_F_INDIRECT;
+    append(path, payload, received);
+}
+
+void DatagramPort::append(const LanePath& path, const TxPayload& payload, rte_mbuf* buffer) noexcept {
+    buffer->pkt_len = buffer->data_len = static_cast<std::uint16_t>(payload.size);
+    if (TxDatagram* place = make_place_for(buffer)) [[likely]] {
         // Field by field: the compiler would copy a temporary, and stall on its stores.
-        place->buffer = reserved_;
+        place->buffer = buffer;
         place->path = path;
         place->no_gso = payload.no_gso;
         place->has_headers = place->was_offered = false;

@@ -19,6 +19,12 @@ struct PortContext {
     std::uint16_t lane_port;
 };
 
+// What a worker's ports have received in one turn.
+struct RxBatch {
+    std::vector<RxDatagram> datagrams;
+    std::vector<rte_mbuf*> buffers;  // By RxBufferId less one. Null once it has been sent on.
+};
+
 // One worker's end of a shared, socket or dedicated port: batches of endpoint and payload, each way. Only
 // whole batches cost a virtual call.
 //
@@ -36,18 +42,20 @@ public:
 
     DatagramPort(const DatagramPort&) = delete;
     DatagramPort& operator=(const DatagramPort&) = delete;
-    virtual ~DatagramPort() = default;
+    virtual ~DatagramPort();
 
     [[nodiscard]] const Capabilities& capabilities() const noexcept { return capabilities_; }
 
     // Appends a burst from each of its RX queues. The payloads stay where the device put them, until
-    // release(). True if anything came, even if it was not for the lanes.
-    virtual bool receive(std::vector<RxDatagram>& batch) noexcept = 0;
-    virtual void release() noexcept = 0;
+    // the batch's buffers are freed or it is called again. True if anything came, even if it was not for the
+    // lanes.
+    virtual bool receive(RxBatch& batch) noexcept = 0;
 
-    // Room for the payload of one datagram, which commit() must follow. Null if there is no buffer.
+    // Room for the payload of one datagram: the same until commit(). Null if there is no buffer.
     [[nodiscard]] std::uint8_t* reserve() noexcept;
-    void commit(const LanePath& path, TxPayload payload) noexcept;
+    void commit(const LanePath& path, const TxPayload& payload) noexcept;
+    // Cut-through: the payload is in a buffer that any port has received.
+    void commit(const LanePath& path, const TxPayload& payload, rte_mbuf* received) noexcept;
 
     // For the Ethernet frames that were made for this device elsewhere: by the kernel, or by a worker that
     // has no TX queue on it.
@@ -97,6 +105,7 @@ protected:
     const std::uint16_t number_;
 
 private:
+    void append(const LanePath& path, const TxPayload& payload, rte_mbuf* buffer) noexcept;
     TxDatagram* make_place_for(rte_mbuf* buffer) noexcept;
     void flush() noexcept;
 

@@ -5,16 +5,29 @@
 #include "dataplane/port/underlay.hpp"
 
 namespace xylem {
+namespace {
+
+// A buffer that is sent on may sit in another device's TX ring for long. So none is, unless its pool has this
+// many left to receive with.
+constexpr unsigned rx_reserve = 512;
+// It may come over IPv4 and go on over IPv6.
+constexpr std::size_t underlay_growth = underlay_overhead(false) - underlay_overhead(true);
+
+// Unlike rte_mempool_avail_count(), this does not walk the cache of every possible core.
+unsigned spare_buffers(const rte_mempool& pool) noexcept {
+    return rte_mempool_get_ops(pool.ops_index)->get_count(&pool);
+}
+
+}  // namespace
 
 EthdevPort::EthdevPort(const PortContext& context, std::uint16_t number, std::size_t mtu, Queues queues,
                        ExceptionClassifier* classifier, Handoffs& handoffs)
     : DatagramPort(context, number, queues.tx.pool, {.mtu = mtu}),
       queues_(std::move(queues)),
       classifier_(classifier),
-      handoffs_(handoffs),
-      rx_buffers_(queues_.rx.size() * receive_burst_size) {}
+      handoffs_(handoffs) {}
 
-[[gnu::flatten]] bool EthdevPort::receive(std::vector<RxDatagram>& batch) noexcept {
+[[gnu::flatten]] bool EthdevPort::receive(RxBatch& batch) noexcept {
     bool any = false;
     for (const PortQueue& queue : queues_.rx) {
         std::span burst = take_burst(queue);
@@ -23,27 +36,25 @@ EthdevPort::EthdevPort(const PortContext& context, std::uint16_t number, std::si
         }
         any = true;
         burst = classifier_ != nullptr ? divert_exceptions(burst) : burst;
-        rx_held_ += burst.size();
         context_.stats.lane_rx_datagrams.add(burst.size());
-        for (const rte_mbuf* frame : burst) {
-            if (!parse_underlay(bytes_in(frame), batch.emplace_back())) [[unlikely]] {
-                batch.pop_back();
+        const bool lends = spare_buffers(*queue.pool) >= rx_reserve;
+        for (rte_mbuf* frame : burst) {
+            batch.buffers.push_back(frame);
+            RxDatagram& datagram = batch.datagrams.emplace_back();
+            if (!parse_underlay(bytes_in(frame), datagram)) [[unlikely]] {
+                batch.datagrams.pop_back();
                 context_.stats.count_drop(DropReason::not_a_lane_datagram);
+            } else if (lends && frame->data_off >= underlay_growth && frame->nb_segs == 1) [[likely]] {
+                datagram.rx_buffer = static_cast<RxBufferId>(batch.buffers.size());
             }
         }
     }
     return any;
 }
 
-void EthdevPort::release() noexcept {
-    if (rx_held_ != 0) {
-        rte_pktmbuf_free_bulk(rx_buffers_.data(), static_cast<unsigned>(std::exchange(rx_held_, 0)));
-    }
-}
-
 std::span<rte_mbuf*> EthdevPort::take_burst(const PortQueue& queue) noexcept {
-    rte_mbuf** first = &rx_buffers_[rx_held_];
-    const std::span burst(first, rte_eth_rx_burst(queue.device, queue.number, first, receive_burst_size));
+    const std::span burst(burst_.data(),
+                          rte_eth_rx_burst(queue.device, queue.number, burst_.data(), receive_burst_size));
     std::size_t bytes = 0;
     for (const rte_mbuf* frame : burst) {
         rte_prefetch0(rte_pktmbuf_mtod(frame, void*));

@@ -21,8 +21,7 @@ public:
     EthdevPort(const PortContext& context, std::uint16_t number, std::size_t mtu, Queues queues,
                ExceptionClassifier* classifier, Handoffs& handoffs);
 
-    bool receive(std::vector<RxDatagram>& batch) noexcept override;
-    void release() noexcept override;
+    bool receive(RxBatch& batch) noexcept override;
 
 private:
     std::size_t transmit(std::span<TxDatagram> batch) noexcept override;
@@ -37,8 +36,7 @@ private:
     Queues queues_;
     ExceptionClassifier* classifier_;
     Handoffs& handoffs_;
-    std::vector<rte_mbuf*> rx_buffers_;
-    std::size_t rx_held_ = 0;  // The first of those, until release().
+    std::array<rte_mbuf*, receive_burst_size> burst_{};
 };
 
 }  // namespace xylem

@@ -1,5 +1,7 @@
 #include "dataplane/port/port_set.hpp"
 
+#include <rte_mbuf.h>
+
 #include "dataplane/port/ethdev_port.hpp"
 #include "dataplane/port/socket_port.hpp"
 
@@ -43,7 +45,8 @@ PortSet::PortSet(const PortContext& context, std::span<const Port> ports, Except
                                                           handoffs));
         }
     }
-    received_.reserve(rx_queues_.size() * receive_burst_size);
+    received_.datagrams.reserve(rx_queues_.size() * receive_burst_size);
+    received_.buffers.reserve(rx_queues_.size() * receive_burst_size);
 }
 
 bool PortSet::receive() noexcept {
@@ -55,10 +58,9 @@ bool PortSet::receive() noexcept {
 }
 
 void PortSet::release() noexcept {
-    received_.clear();
-    for (const auto& port : ports_) {
-        port->release();
-    }
+    rte_pktmbuf_free_bulk(received_.buffers.data(), static_cast<unsigned>(received_.buffers.size()));
+    received_.buffers.clear();
+    received_.datagrams.clear();
 }
 
 void PortSet::flush() noexcept {

@@ -21,9 +21,18 @@ public:
 
     // Fills received(), which lasts until release(). True if anything came.
     bool receive() noexcept;
-    [[nodiscard]] std::span<const RxDatagram> received() const noexcept { return received_; }
+    [[nodiscard]] std::span<const RxDatagram> received() const noexcept { return received_.datagrams; }
     void release() noexcept;
 
+    // To the path's port, in the buffer that was reserved there or in one that was received.
+    void commit(const LanePath& path, const TxPayload& payload) noexcept {
+        if (payload.rx_buffer != 0) {
+            ports_[path.port]->commit(path, payload,
+                                      std::exchange(received_.buffers[payload.rx_buffer - 1], nullptr));
+        } else {
+            ports_[path.port]->commit(path, payload);
+        }
+    }
     // Offers the devices all that waits.
     void flush() noexcept;
     [[nodiscard]] std::size_t waiting() const noexcept;
@@ -32,7 +41,7 @@ private:
     std::optional<ExceptionClassifier> classifier_;
     std::vector<std::unique_ptr<DatagramPort>> ports_;
     std::vector<PortQueue> rx_queues_;
-    std::vector<RxDatagram> received_;
+    RxBatch received_;
 };
 
 }  // namespace xylem

@@ -12,7 +12,7 @@ SocketPort::SocketPort(const PortContext& context, std::uint16_t number, std::si
       sockets_(*queue.socket),
       captured_(ethernet_header_size + mtu) {}
 
-bool SocketPort::receive(std::vector<RxDatagram>& batch) noexcept {
+bool SocketPort::receive(RxBatch& batch) noexcept {
     const std::size_t count = sockets_.receive(std::span(datagrams_).first(receive_burst_size));
     context_.stats.in[Edge::port].add(count);
     for (const UdpDatagram& datagram : std::span(datagrams_).first(count)) {
@@ -28,7 +28,7 @@ bool SocketPort::receive(std::vector<RxDatagram>& batch) noexcept {
         }
         count_received(1, frame_size);
         context_.stats.lane_rx_datagrams.add();
-        batch.push_back({datagram.remote, datagram.payload});
+        batch.datagrams.push_back({datagram.remote, datagram.payload});
     }
     return count != 0;
 }

@@ -12,8 +12,7 @@ class SocketPort final : public DatagramPort {
 public:
     SocketPort(const PortContext& context, std::uint16_t number, std::size_t mtu, const PortQueue& queue);
 
-    bool receive(std::vector<RxDatagram>& batch) noexcept override;
-    void release() noexcept override {}  // The sockets use their buffers again at the next receive().
+    bool receive(RxBatch& batch) noexcept override;
 
 private:
     static_assert(tx_capacity <= UdpQueue::most_at_once);

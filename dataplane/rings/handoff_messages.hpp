@@ -1,6 +1,7 @@
 #pragma once
 
 #include "common/shm/messages.hpp"
+#include "common/wire/label.hpp"
 #include "common/wire/lane.hpp"
 
 struct rte_mbuf;
@@ -69,11 +70,18 @@ struct LaneTraffic {
     LaneId lane = 0;
 };
 
+// For the lane's part on the worker that sent those labels.
+struct LabelsAnswered {
+    LaneId lane = 0;
+    LabelReply reply;
+};
+
 }  // namespace handoff
 
-using Handoff = std::variant<handoff::EthernetFrame, handoff::FrameToRoute, handoff::FrameToQueue,
-                             handoff::FrameToOpen, handoff::MessageToSeal, handoff::HostPacket,
-                             handoff::SegmentMessage, handoff::LaneRecord, handoff::LaneTraffic>;
+using Handoff =
+    std::variant<handoff::EthernetFrame, handoff::FrameToRoute, handoff::FrameToQueue, handoff::FrameToOpen,
+                 handoff::MessageToSeal, handoff::HostPacket, handoff::SegmentMessage, handoff::LaneRecord,
+                 handoff::LaneTraffic, handoff::LabelsAnswered>;
 
 // From one worker to another.
 struct HandoffRings {

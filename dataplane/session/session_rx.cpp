@@ -1,5 +1,6 @@
 #include "dataplane/session/session_rx.hpp"
 
+#include "common/wire/elided_ipv6.hpp"
 #include "common/wire/session.hpp"
 #include "common/wire/stock_message.hpp"
 
@@ -68,6 +69,14 @@ void SessionRx::open_native(Packet* frame, const Traffic& traffic) noexcept {
         events.report(event::KeyConfirmed{session->slot, header.index}, traffic.source_coords);
     }
     frame->set_bytes(sealed.first(sealed.size() - tag_size));
+    if (frame->size != 0 && frame->data[0] == static_cast<std::uint8_t>(Content::elided_ipv6)) {
+        // They take the place of the frame's header.
+        frame->set_bytes(
+            restore_addresses(frame->bytes(), session->addresses.address(), own_addresses.address()));
+        if (frame->size == 0) {
+            return pool.drop(frame, DropReason::packet_malformed);
+        }
+    }
     dispatch(*session, frame);
 }
 
@@ -92,7 +101,8 @@ void SessionRx::open_stock(Packet* frame, const Traffic& traffic) noexcept {
     // Opened before the nonce is judged: a sender that has restarted uses the same numbers for other keys,
     // and must get a handshake rather than silence.
     if (key == keys.end() || !open_stock_data(data, key->key, opened.data())) {
-        return pass_to_control(frame, traffic);
+        return key != keys.end() && frame->retried ? pool.drop(frame, DropReason::session_forged)
+                                                   : pass_to_control(frame, traffic);
     }
     std::uint64_t& highest = session->stock.highest_opened[static_cast<std::size_t>(key - keys.begin())];
     if (data.header.nonce <= highest) {

@@ -14,6 +14,7 @@ struct SessionRx {
     const Turn& turn;
     PacketPool& pool;
     WorkerStats& stats;
+    const KeyAddresses& own_addresses;
     SessionTable& sessions;
     PeerTable& peers;
     Handoffs& handoffs;

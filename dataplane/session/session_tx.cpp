@@ -1,5 +1,6 @@
 #include "dataplane/session/session_tx.hpp"
 
+#include "common/wire/elided_ipv6.hpp"
 #include "common/wire/stock_message.hpp"
 #include "common/wire/traffic.hpp"
 #include "dataplane/packet/offload.hpp"
@@ -57,11 +58,11 @@ void SessionTx::seal(Packet* message) noexcept {
     }
     const bool is_control = message->data[0] == static_cast<std::uint8_t>(Content::group);
     if (key != nullptr) {
-        seal_native(*key, *message);
+        seal_native(*session, *key, *message);
     } else {
         seal_stock(*session, *message);
     }
-    const Traffic traffic{session->route.view(), peers.routes.table().coords, &own_key, &session->key};
+    const Traffic traffic{session->route.view(), peers.routes().table().coords, &own_key, &session->key};
     put_traffic_header(message->prepend(traffic_header_size(traffic)), traffic);
     // The group's own messages must not depend on the ways that they find.
     if (face != nullptr && key != nullptr && !face->ports().empty() && !is_control) {
@@ -73,10 +74,14 @@ void SessionTx::seal(Packet* message) noexcept {
     frames.push(message);
 }
 
-void SessionTx::seal_native(LiveKey& key, Packet& message) const noexcept {
-    const ByteSpan plain = message.bytes();
+void SessionTx::seal_native(const Session& session, LiveKey& key, Packet& message) const noexcept {
     const NativeHeader header{flow_of(message, flow_hash), key.remote_index,
                               static_cast<std::uint8_t>(handoffs.self()), key.sealed++};
+    if ((key.features & session_feature::elided_addresses) != 0) {
+        message.set_bytes(
+            elide_addresses(message.bytes(), own_addresses.address(), session.addresses.address()));
+    }
+    const ByteSpan plain = message.bytes();
     header.write(message.prepend(NativeHeader::size));
     key.sealer.seal({header.channel, header.counter}, {message.data, NativeHeader::size}, plain,
                     plain.data());
@@ -104,9 +109,9 @@ bool SessionTx::may_use_tso(const Session* session, const TunHeader& header, Byt
         packet.size() > max_host_mtu + ip_start) {
         return false;
     }
-    const TreePort port = peers.routes.find(session->route.view()).peer;
+    const TreePort port = peers.routes().find(session->route.view()).peer;
     const Peer* peer = peers.find(port);
-    return peer != nullptr && same_bytes(peers.routes.hop_of(port)->coords, session->route.view()) &&
+    return peer != nullptr && same_bytes(peers.routes().hop_of(port)->coords, session->route.view()) &&
            !peer->shaper.is_on() && turn.now >= peer->detours.until &&
            peer->lane_datagram_size(turn.now) != 0 && !peer->lane->is_lossy();
 }

@@ -27,6 +27,7 @@ struct SessionTx {
     const Turn& turn;
     PacketPool& pool;
     const PublicKey& own_key;
+    const KeyAddresses& own_addresses;
     const FlowHash& flow_hash;
     SessionTable& sessions;
     const PeerTable& peers;
@@ -38,7 +39,7 @@ struct SessionTx {
 
 private:
     void seal(Packet* message) noexcept;
-    void seal_native(LiveKey& key, Packet& message) const noexcept;
+    void seal_native(const Session& session, LiveKey& key, Packet& message) const noexcept;
     void hold(const Face* face, Packet* message) noexcept;
 };
 

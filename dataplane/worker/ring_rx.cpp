@@ -30,6 +30,18 @@ void RingRx::run() noexcept {
     }
 }
 
+void RingRx::release() noexcept {
+    commands.release();
+    from_streams.release();
+    for (FromWorker& rings : from_workers) {
+        rings.messages.release();
+        rings.datagrams.release();
+    }
+    if (from_kernel) {
+        from_kernel->release();
+    }
+}
+
 template <typename Header>
 void RingRx::drain(RingReader<Header>& ring, Edge edge, std::size_t most) noexcept {
     const std::uint64_t corruptions_before = ring.corruptions();
@@ -46,7 +58,6 @@ void RingRx::drain(RingReader<Header>& ring, Edge edge, std::size_t most) noexce
     if (taken + corruptions != 0) {
         stats.count_drop(DropReason::shared_memory_invalid, corruptions);
         stats.in[edge].add(taken + corruptions);
-        ring.release();
     }
 }
 

@@ -11,6 +11,8 @@ struct RingRx {
     // Takes note of what has been published; run() goes no further. True if anything waits.
     bool refresh() noexcept;
     void run() noexcept;
+    // Gives the space back, once no frame borrows from a datagram there.
+    void release() noexcept;
 
     struct FromWorker {
         RingReader<Handoff> messages;
@@ -56,6 +58,7 @@ private:
     void take(const handoff::SegmentMessage& header, ByteView message) noexcept;
     void take(const handoff::LaneRecord& record, ByteView) noexcept { lanes.take(record); }
     void take(const handoff::LaneTraffic& note, ByteView) noexcept { lanes.take(note); }
+    void take(const handoff::LabelsAnswered& answered, ByteView) noexcept { lanes.take(answered); }
 
     // Null if there is no buffer for it.
     Packet* copy_to(PacketList& list, ByteView bytes) noexcept;

@@ -68,7 +68,7 @@ void TableSync::load_forwarding() {
     forwarding_generation = generation;
     check(whole);
     if (whole) {
-        peers.routes = NextHopIndex(std::move(table));
+        peers.set_routes(NextHopIndex(std::move(table)));
     }
 }
 

@@ -56,7 +56,8 @@ Worker::Worker(const PlaneSetup& setup, SharedMemory& memory, WorkerSet& workers
             .has_udp_gso = setup.host_has_udp_gso,
             .is_memif = setup.host_memif[0] != 0,
             .max_packet = setup.max_packet},
-      lane_context_{pool_, stats_, random_, static_cast<std::uint8_t>(index), setup.dataplane_start},
+      labels_(pool_, random_, setup.huge_pages != HugePages::off),
+      lane_context_{pool_, stats_, random_, labels_, static_cast<std::uint8_t>(index), setup.dataplane_start},
       lanes_(lane_context_, {workers.shared().lanes, memory.lanes, area_.lane_stats}, ports_),
       peers_(lanes_, flows_, area_.peer_stats, workers.size()),
       sessions_({workers.shared().session_windows, area_.session_stats}, setup.dataplane_start,
@@ -72,12 +73,13 @@ Worker::Worker(const PlaneSetup& setup, SharedMemory& memory, WorkerSet& workers
                  area_.stream_credits},
       detours_(turn_, stats_, peers_, flows_, limits_,
                std::span(workers.shared().busy_peers).first(workers.size()), index),
-      egress_{turn_, pool_, stats_, peers_, flows_, limits_, detours_, lane_driver_, stream_tx_, handoffs_},
-      route_{turn_, pool_, stats_, own_key_, peers_, egress_, handoffs_, events_, frames_, inbound_},
-      session_tx_{turn_,     pool_,   own_key_, workers.flow_hash(), sessions_, peers_,
-                  handoffs_, events_, frames_},
-      session_rx_{turn_,     pool_,   stats_,   sessions_,   peers_,
-                  handoffs_, events_, inbound_, to_deliver_, to_segments_},
+      egress_{turn_,   pool_,    stats_,       peers_,     flows_,   limits_,
+              labels_, detours_, lane_driver_, stream_tx_, handoffs_},
+      route_{turn_, pool_, stats_, own_key_, peers_, labels_, egress_, handoffs_, events_, frames_, inbound_},
+      session_tx_{turn_,     pool_,  own_key_,  own_addresses_, workers.flow_hash(),
+                  sessions_, peers_, handoffs_, events_,        frames_},
+      session_rx_{turn_,     pool_,   stats_,   own_addresses_, sessions_,   peers_,
+                  handoffs_, events_, inbound_, to_deliver_,    to_segments_},
       host_rx_{pool_,  stats_,    capture_,    host_,  read_buffer_, own_addresses_, workers.flow_hash(),
                sites_, sessions_, session_tx_, events_},
       deliver_{turn_,  pool_,     stats_,      host_,       own_addresses_,
@@ -161,7 +163,6 @@ bool Worker::turn(Instant now, bool poll_devices) {
     }
     busy = (poll_devices && receive_from_kernel()) || rings_wait || busy;
     lane_driver_.receive(ports_.received());
-    ports_.release();
 
     do {
         session_tx_.run();
@@ -173,6 +174,11 @@ bool Worker::turn(Instant now, bool poll_devices) {
     busy = lane_driver_.run_timers() || busy;  // Heartbeats go ahead of the queues.
     busy = egress_.run() || busy;
     ports_.flush();
+    // No frame borrows from these any more.
+    ports_.release();
+    if (rings_wait) {
+        ring_rx_.release();
+    }
 
     // Last, as these run the host's network stack. It often answers at once.
     const bool wrote_to_host = host_tx_.run();

@@ -66,6 +66,7 @@ private:
     HostInterface host_;
 
     // The tables.
+    Labels labels_;
     LaneContext lane_context_;
     LaneTable lanes_;
     PeerTable peers_;

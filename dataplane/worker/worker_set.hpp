@@ -1,10 +1,9 @@
 #pragma once
 
-#include <memory>
-
 #include "common/plane_setup.hpp"
 #include "dataplane/forward/detours.hpp"
 #include "dataplane/packet/flow_hash.hpp"
+#include "dataplane/packet/zero_pages.hpp"
 
 namespace xylem {
 
@@ -37,16 +36,6 @@ public:
     }
 
 private:
-    struct Unmap {
-        void operator()(void* memory) const noexcept;
-        std::size_t size;
-    };
-    // They cost nothing until they are used.
-    template <typename Element>
-    using ZeroPages = std::unique_ptr<Element[], Unmap>;
-    template <typename Element>
-    static ZeroPages<Element> map_zeros(std::size_t count);
-
     std::size_t size_;
     const PlaneSetup* reload_ = nullptr;
     std::atomic<std::uint32_t> unacknowledged_ = 0;  // A bit for each worker.

@@ -29,7 +29,7 @@ void LaneEnd::set_keys(const LaneEntry& entry) {
 }
 
 Bytes LaneEnd::frame_for(ByteView records) const {
-    Bytes frame(datagram_offset + datagram_overhead + records.size());
+    Bytes frame(datagram_offset + datagram_overhead(LaneVersion::v2) + records.size());
     write_underlay(frame, *path_, udp_port_);
     return frame;
 }
@@ -51,26 +51,23 @@ void LaneEnd::seal(ByteSpan frame) noexcept {
 }
 
 void LaneEnd::seal(ByteView records, ByteSpan frame) noexcept {
-    std::uint8_t* datagram = &frame[datagram_offset];
-    const LaneHeader header{.index = key_->remote_index, .counter = counter_++};
-    header.write(datagram);
-    key_->sealer.seal({header.channel, header.counter}, {datagram, LaneHeader::size}, records,
-                      datagram + LaneHeader::size);
+    LaneHeader{.version = LaneVersion::v2,
+               .index = key_->remote_index,
+               .counter = counter_++,
+               .covered = records.size()}
+        .seal(key_->sealer, records.data(), &frame[datagram_offset]);
 }
 
 std::size_t LaneEnd::open(ByteView datagram) {
     if (!key_) {  // It has overtaken the handshake, and the router will ask again.
         return 0;
     }
-    const LaneHeader header = LaneHeader::read(datagram.data());
-    if (datagram.size() < datagram_overhead ||
-        !key_->opener.open({header.channel, header.counter}, datagram.first(LaneHeader::size),
-                           datagram.subspan(LaneHeader::size), plain_.data())) {
+    LaneHeader header;
+    if (!header.read(datagram) || !header.open(key_->opener, datagram.data(), plain_.data())) {
         throw Failure("a datagram from the router does not open");
     }
     std::size_t packets = 0;
-    for (WireReader records(ByteView(plain_).first(datagram.size() - datagram_overhead));
-         !records.finished();) {
+    for (WireReader records(ByteView(plain_).first(header.covered)); !records.finished();) {
         const auto kind = static_cast<RecordKind>(records.be<std::uint8_t>());
         const ByteView body = records.bytes(records.be<std::uint16_t>());
         if (!records.ok()) {

@@ -20,3 +20,10 @@ compile_release() {
         meson setup "$release_dir/build" "$release_dir" -Doptimization=0 -Dwerror=false -Ddevelopment=false
     ninja -C "$release_dir/build" -j "$(nproc)" xylem xylem-control xylem-dataplane
 }
+
+# The benchmark measures this tree's relay against that one.
+compile_release_bench() {
+    [[ -f $release_dir/unpacked-$last_release ]] || unpack_release
+    [[ -f $release_dir/optimised/build.ninja ]] || meson setup "$release_dir/optimised" "$release_dir" -Dwerror=false
+    ninja -C "$release_dir/optimised" -j "$(nproc)" perf/xylem-relay-bench
+}

@@ -43,6 +43,7 @@ def test_a_lane_carries_traffic_and_finds_the_path_mtu(network, mixed, ports, ip
     assert [xdp_program(end) is None for end in (route.near, route.far)] == [ports == "socket"] * 2
     assert_carried(dialer, listener, LANE_BYTES)
     assert dialer.lane_to(listener)["lane_endpoint"] == route.uri(ipv6=ipv6).removeprefix("tcp://")
+    assert [row["lane_version"] for router in mixed if router.program == NEW for row in router.peers()] == [1]
     mtu = 1452 if ipv6 else 1472
     wait_for("the path MTU", lambda: [row["lane_mtu"] for router in mixed for row in router.peers()] == [mtu, mtu])
 
@@ -109,6 +110,26 @@ def test_one_build_relays_between_lanes_to_the_other(network, ends, middle):
     network.peer(relay, right)
     network.start()
     assert_carried(left, right, LANE_BYTES, relays=[relay])
+
+
+def test_one_path_mixes_both_versions_a_stream_and_a_stock_relay(network):
+    left, second, old, fourth, fifth, right = map(network.router, ("left", "second", "old", "fourth", "fifth", "right"))
+    old.program = OLD
+    stock = network.stock("stock")
+    for dialer, listener in (
+        (left, second),
+        (second, old),
+        (old, fourth),
+        (fourth, stock),
+        (fifth, stock),
+        (right, fifth),
+    ):
+        network.peer(dialer, listener)
+    network.start()
+    assert sorted(row["lane_version"] for row in second.peers()) == [1, 2]
+    assert_carried(left, right, LANE_BYTES, relays=[second, old])
+    for router in (left, second, fifth, right):
+        wait_for_metric(router, "xylem_lane_tx_labelled_frames_total", MEGABYTE / 1500)
 
 
 def test_a_stream_alone_carries_traffic(network, mixed):

@@ -48,7 +48,9 @@ Fib& Bench::fib() {
 SessionEntry Bench::session_entry(SessionSlot slot) {
     SessionEntry entry{slot + 1U, remote_keys[slot], 1, StoredPath::of(octets(slot + 1))};
     if (slot == 0) {
-        entry.native = {{{{1, 1, session_key, {8}, KeyIndex::make(0, 0, 1), 1, 2, 1}}}, 1};
+        entry.native = {
+            {{{1, 1, session_key, {8}, KeyIndex::make(0, 0, 1), 1, 2, 1, session_feature::elided_addresses}}},
+            1};
     } else {
         entry.stock = {1, {0, 0, {8}}, {}, {{{0, 0, session_key}, {1, 0, session_key}, {1, 1, session_key}}}};
     }
@@ -81,7 +83,7 @@ Bench::Bench() {
     ForwardingTable forwarding;
     for (const TreePort port : {1, 2}) {
         workers_.push_back(std::make_unique<Worker>(setup_, *memory, worker_set_, devices, port - 1));
-        FarEnd& peer = peers.emplace_back(port, 1, random);
+        FarEnd& peer = peers.emplace_back(port, 1, random, port == 1 ? FarEnd::newest : 0);
         peer.entry.key = remote_keys[port - 1];
         peer.entry.link_worker = static_cast<std::uint8_t>(port - 1);
         peer.publish(tables);

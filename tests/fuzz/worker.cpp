@@ -1,5 +1,6 @@
 // What reaches a worker from outside: from a port, a stream, the host and a segment.
-#include "common/wire/traffic.hpp"
+#include "common/wire/elided_ipv6.hpp"
+#include "common/wire/label.hpp"
 #include "dataplane/packet/gro.hpp"
 #include "dataplane/packet/gso.hpp"
 #include "tests/fuzz/bench.hpp"
@@ -14,6 +15,7 @@ enum class Kind : std::uint8_t {
     ethernet,  // A frame on the port.
     records,   // The inside of a validly sealed datagram.
     record,    // A kind and a body, sealed as the only record.
+    passing,   // A count of covered bytes, those, and the bytes that the datagram passes unsealed.
     stream,    // A frame type and a body.
     message,   // Validly sealed in a session.
     host,      // These three have a TunHeader first.
@@ -32,6 +34,25 @@ void parse_alone(Bytes bytes) {
     to_bytes(Dissected(bytes).transport);
     if (Traffic traffic; parse_traffic(unpad_traffic(without_port_list(bytes)), traffic)) {
         to_bytes(traffic.payload);
+    }
+    if (LaneHeader header; header.read(bytes)) {
+        require(header.datagram_size() == bytes.size(), "the parts of a datagram make up the whole");
+    }
+    if (FrameHeader header; header.read(bytes) && header.prefix.size() <= StoredHeader::max_prefix) {
+        StoredHeader stored{};
+        stored.assign(header);
+        Bytes restored(stored.size_with(header.sequence));
+        stored.write(restored.data(), header.sequence);
+        require(same_bytes(restored, ByteView(bytes).first(header.size)), "a label gives the header back");
+    }
+    if (Bytes message = bytes; message.size() > 1 + ipv6_header_size) {
+        const Ipv6Address source = ipv6_source(ByteView(bytes).subspan(1));
+        const Ipv6Address destination = ipv6_destination(ByteView(bytes).subspan(1));
+        const ByteSpan elided = elide_addresses(message, source, destination);
+        require(same_bytes(
+                    elided.size() == bytes.size() ? elided : restore_addresses(elided, source, destination),
+                    bytes),
+                "a packet gets its addresses back");
     }
 }
 
@@ -113,6 +134,11 @@ void take(Bench& bench, const Input& step) {
         case Kind::records:
             bench.from_port(bench.peers[side].seal(step.kind == Kind::record ? records : body));
             break;
+        case Kind::passing: {
+            const ByteView covered = typed.bytes(std::min<std::size_t>(type, typed.rest().size()));
+            bench.from_port(bench.peers[side].seal(covered, 0, typed.rest()));
+            break;
+        }
         case Kind::stream:
             bench.from_stream({static_cast<FrameType>(type), static_cast<TreePort>(side + 1), side + 1U},
                               typed.rest(), side);
@@ -193,6 +219,30 @@ std::vector<Bytes> seeds() {
                      ByteView(transit).subspan(header.offset(index), header.piece_size())});
     };
     add(Edge::port, {fragment(1), fragment(0)});
+    // The first peer offers label 1 for a frame that goes back to it, or on in version 1, and then uses it.
+    for (const TreePort to : {1, 2}) {
+        for (const Bytes& start : {concat({octets(SessionType::native, 0x10), Bytes(14)}),
+                                   octets(SessionType::stock_data, 1, 2, 3)}) {
+            const Bytes header = frame_in_transit(to, start);
+            const auto passed = [&](int flags, ByteView covered) {
+                return step(passing, flags, {octets(covered.size()), covered, Bytes(40, 7)});
+            };
+            const Bytes label = octets(0, 0, 1);
+            const Input labelled = passed(0, concat({octets(0x80, 0, 1), Bytes(6)}));
+            add(Edge::port,
+                {passed(0, concat({octets(RecordKind::split_frame, 0, 5 + header.size()), label,
+                                   octets(0, 40), header})),
+                 labelled,
+                 passed(2, concat({octets(0xc0, 0, 1), Bytes(6), octets(0, 20, 0x80, 0, 1), Bytes(6)})),
+                 step(records, 0, {octets(0x80, 0, 1), Bytes(40)}), step(wait, 50, {}), labelled});
+            add(Edge::port,
+                {passed(0, concat({octets(RecordKind::split_fragment, 0, 11 + header.size()), label,
+                                   octets(0, 1, 0, 1, 0, 0, 0, header.size() + 40), header})),
+                 labelled});
+        }
+    }
+    add({}, {step(record, 0, {octets(RecordKind::label_reply, 0, 0, 0, 1, 1, 2, 3, 0x81, 2, 3)})});
+    add(Edge::host, {step(message, 0, {octets(Content::elided_ipv6, 0x60, 0, 0, 0, 17, 64), Bytes(8)})});
     for (const SessionSlot side : {0, 1}) {
         const Ipv6Address remote = address_of(Bench::remote_keys[side]);
         add(Edge::host, {step(message, 2 + side, {octets(Content::ipv6), tcp_packet(remote, own, 8)}),

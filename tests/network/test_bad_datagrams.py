@@ -37,7 +37,7 @@ def recorded(pair, inbox, wire):
     for _ in range(10_000):
         frame, (_, _, direction, *_) = wire.recvfrom(2000)
         is_udp = frame[12:14] == b"\x08\x00" and frame[23] == socket.IPPROTO_UDP
-        from_worker = frame[UNDERLAY_HEADERS:].startswith(b"\x01\x00")
+        from_worker = frame[UNDERLAY_HEADERS:].startswith(b"\x40")
         if direction == socket.PACKET_OUTGOING and is_udp and from_worker and len(frame) > len(MESSAGE):
             return frame
     pytest.fail("the message did not take the lane")
@@ -80,10 +80,10 @@ def test_damaged_datagrams_are_counted_by_reason_and_leave_the_lane_alone(pair, 
     datagram = recorded[UNDERLAY_HEADERS:]
     damaged = {
         "lane_malformed": datagram[:20],
-        "lane_unknown_version": replaced(datagram, 0, b"\x02"),
-        "lane_unknown_key": replaced(datagram, 4, bytes(byte ^ 0xFF for byte in datagram[4:8])),
+        "lane_unknown_version": replaced(datagram, 0, b"\x60"),
+        "lane_unknown_key": replaced(datagram, 1, bytes(byte ^ 0xFF for byte in datagram[1:4])),
         # If this counter moved the replay window, all honest datagrams would fall behind it.
-        "lane_forged": replaced(datagram, 8, (1 << 30).to_bytes(8)),
+        "lane_forged": replaced(datagram, 4, (1 << 30).to_bytes(4)),
     }
     before = far.drops()
     for reason, bad in damaged.items():

@@ -128,9 +128,10 @@ def test_jumbo_frames_take_nothing_but_the_mtu_of_the_taps(network):
         router.ip("link set wan0 mtu 9000")
     for router, other in ((near, far), (far, near)):
         wait_for("jumbo datagrams", lambda r=router, o=other: (r.lane_to(o) or {}).get("lane_mtu") == 8952)
-        assert router.status()["host"]["mtu"] == interfaces(router)["xylem0"]["mtu"] == 8780
+        assert router.status()["host"]["mtu"] == interfaces(router)["xylem0"]["mtu"] == 8900
     assert ping(near, taps[0].ipv4, "-M", "do", size=8972)
-    assert ping(near, far.address, "-M", "do", size=8732, count=3)
+    assert ping(near, far.address, count=2)  # Until the labels are acknowledged, frames carry their headers.
+    assert ping(near, far.address, "-M", "do", size=8852, count=3)
     assert near.metric("xylem_lane_tx_fragments_total") == far.metric("xylem_lane_tx_fragments_total") == 0
 
 

@@ -91,7 +91,7 @@ def test_an_automatic_mtu_limits_only_what_the_host_sends(network):
     router.add_port(network.connect(router, network.host("unused")).near.interface)
     network.start()
     wait_for_ping(stock, router)
-    assert interfaces(router)["xylem0"]["mtu"] == 1280
+    assert interfaces(router)["xylem0"]["mtu"] == 1400
     assert ping(stock, router.address, "-M", "do", size=LARGEST_PING)
 
 

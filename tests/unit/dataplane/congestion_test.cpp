@@ -10,7 +10,7 @@ namespace xylem {
 namespace {
 
 constexpr std::uint64_t rate = 8'000'000;  // A datagram of 1,000 bytes each millisecond.
-constexpr std::size_t frame_size = 1000 - 42 - datagram_overhead - record_header_size;
+constexpr std::size_t ciphertext_size = 1000 - 42 - datagram_overhead(LaneVersion::v2) - labelled_record_size;
 constexpr TreePort best = 2;
 constexpr TreePort other = 3;
 const Path destination{2, 7, 1};
@@ -38,7 +38,7 @@ protected:
     void send(std::uint16_t flow, bool native = true) {
         const PublicKey key{1};
         Traffic traffic{destination, {}, &key, &key, 4};
-        Bytes payload(frame_size - traffic_header_size(traffic));
+        Bytes payload(NativeHeader::size + ciphertext_size);
         NativeHeader{.flow = flow, .counter = sent_[flow]++}.write(payload.data());
         payload[0] = native ? payload[0] : 3;
         traffic.payload = payload;

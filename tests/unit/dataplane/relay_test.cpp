@@ -1,104 +1,13 @@
-#include <gtest/gtest.h>
-
 #include <random>
 
-#include "common/wire/codec.hpp"
-#include "common/wire/session.hpp"
-#include "common/wire/traffic.hpp"
-#include "tests/unit/dataplane/snapshots.hpp"
+#include "tests/unit/dataplane/relay_fixture.hpp"
 
 namespace xylem {
 namespace {
 
-const PublicKey source_key{1};
-const PublicKey destination_key{2};
-
-Bytes frame_to(const Path& route, ByteView payload, std::uint64_t watermark = 9) {
-    return encode_traffic({route, Path{1}, &source_key, &destination_key, watermark, payload});
-}
-
-Bytes native_payload(std::size_t size, std::uint8_t fill = 0) {
-    Bytes payload(size, fill);
-    NativeHeader{}.write(payload.data());
-    return payload;
-}
-
-Bytes stock_payload(std::uint32_t number) {
-    return WireWriter().be<std::uint8_t>(3).be<std::uint32_t>(number).take();
-}
-
-Bytes record(RecordKind kind, ByteView body) {
-    Bytes records;
-    append_record(records, kind, body);
-    return records;
-}
-
-struct Shape {
-    std::size_t workers;
-    std::uint16_t queues;
-};
-
-// Frames come from peer 1 and are for peer 2.
-class Relay : public testing::TestWithParam<Shape> {
-protected:
-    Relay() {
-        sink.entry.link_worker = static_cast<std::uint8_t>(GetParam().workers - 1);
-        rig.tables.publish(sink.port(), sink.entry);
-        settle();
-    }
-
-    void TearDown() override { expect_balance(rig); }
-
-    void settle() {
-        rig.settle(
-            [&](FarEnd&, RecordKind kind, ByteView body) { by_lane.emplace_back(kind, to_bytes(body)); });
-        while (stream.refresh()) {
-            while (const auto message = stream.pop()) {
-                by_stream.emplace_back(message->header.type, to_bytes(message->payload));
-                sink_area.stream_credits.done[message->header.peer].advance(message->payload.size());
-            }
-            stream.release();
-            rig.run();
-        }
-    }
-
-    void run_for(Duration time) {
-        for (const Instant end = rig.now + time; rig.now < end;) {
-            settle();
-        }
-    }
-
-    void send(ByteView frame) { rig.offer(source.seal(record(RecordKind::frame, frame))); }
-
-    void send_on_stream(TreePort from, FrameType type, ByteView body) {
-        RingWriter writer(rig.memory->workers[0].from_streams);
-        ASSERT_TRUE(writer.push(StreamFrame{type, from, from}, body));
-        writer.publish();
-    }
-
-    std::map<std::string_view, std::uint64_t> drops() {
-        std::map<std::string_view, std::uint64_t> counts;
-        for (std::size_t worker = 0; worker < GetParam().workers; ++worker) {
-            for (std::size_t reason = 0; reason < drop_reason_names.size(); ++reason) {
-                if (const std::uint64_t count = rig.stats(worker).drops.counts[reason].get()) {
-                    counts[drop_reason_names[reason]] += count;
-                }
-            }
-        }
-        return counts;
-    }
-    using Drops = std::map<std::string_view, std::uint64_t>;
-
-    Rig rig{PlaneSetup{.worker_count = GetParam().workers, .queue_limit = 1 << 20}, GetParam().queues};
-    FarEnd& source = rig.add_peer(1);
-    FarEnd& sink = rig.add_peer(2);
-    WorkerArea& sink_area = rig.memory->workers[GetParam().workers - 1];
-    RingReader<StreamFrame> stream{sink_area.to_streams};
-    std::vector<std::pair<RecordKind, Bytes>> by_lane;
-    std::vector<std::pair<FrameType, Bytes>> by_stream;
-};
-
-INSTANTIATE_TEST_SUITE_P(Workers, Relay, testing::Values(Shape{1, 1}, Shape{2, 1}, Shape{2, 2}));
+INSTANTIATE_TEST_SUITE_P(Workers, Relay,
+                         testing::Values(Shape{1, 1}, Shape{2, 1}, Shape{2, 2}, Shape{2, 2, 0},
+                                         Shape{1, 1, lane_features(LaneCover::all)}));
 
 TEST_P(Relay, ChangesOnlyTheWatermarkWhateverItsLength) {
     const Bytes payload = native_payload(1000, 7);
@@ -123,7 +32,7 @@ TEST_P(Relay, FollowsAMembersPortListOrElseGoesOnGreedily) {
             .bytes(frame_to(route, payload, fresh_watermark))
             .take();
     };
-    const auto relayed = [&](ByteView frame) {
+    const auto relayed = [&](const Bytes& frame) {
         send(frame);
         settle();
         return by_lane.size() == 1 ? std::exchange(by_lane, {})[0].second : Bytes();
@@ -155,7 +64,7 @@ TEST_P(Relay, BatchesWhatWaitsAndKeepsItsOrder) {
         send(frame_to({2}, native_payload(20, number)));
     }
     rig.run();
-    EXPECT_EQ(datagrams() - before, 2U);
+    EXPECT_EQ(datagrams() - before, source.version() == LaneVersion::v1 ? 2U : 1U);
     settle();
     ASSERT_EQ(by_lane.size(), 30U);
     for (std::uint8_t number = 0; number < 30; ++number) {
@@ -217,10 +126,11 @@ TEST_P(Relay, NamesTheReasonForEveryDropAndGoesOn) {
         return datagram;
     };
     rig.offer(Bytes(60, 0));
-    rig.offer(altered(0, 2));
-    rig.offer(altered(1, 9));
-    rig.offer(altered(4, 1));
-    rig.offer(altered(2, 1));
+    const bool is_v1 = source.version() == LaneVersion::v1;
+    rig.offer(altered(0, 0x80));           // The version.
+    rig.offer(altered(is_v1 ? 1 : 0, 9));  // The channel.
+    rig.offer(altered(is_v1 ? 4 : 1, 1));  // The index.
+    rig.offer(altered(is_v1 ? 2 : 5, 1));
     rig.offer(altered(30, 1));
     rig.offer(source.seal(ByteView(good).first(10)));
     rig.offer(source.seal(record(RecordKind::fragment, Bytes(20, 1))));
@@ -251,7 +161,8 @@ TEST_P(Relay, SurvivesRandomRecordsFromAPeer) {
         for (std::uint8_t& byte : body) {
             byte = static_cast<std::uint8_t>(random() % 3 == 0 ? random() : random() % 3);
         }
-        rig.offer(source.seal(record(static_cast<RecordKind>(random() % 9), body)));
+        rig.offer(source.seal(
+            record(static_cast<RecordKind>(random() % 12 + (random() % 4 == 0 ? 0x80 : 0)), body)));
         if (round % 100 == 0) {
             settle();
         }
@@ -279,13 +190,15 @@ TEST_P(Relay, CountsWhatItsPortCarriesAndHowMuchComesAtOnce) {
     send(frame_to({2}, native_payload(20)));
     settle();
     const StatsSnapshot before = snapshots_of(rig)[0];
-    const Bytes records = record(RecordKind::frame, frame_to({2}, native_payload(1000)));
+    const std::size_t records = source.version() == LaneVersion::v1
+                                    ? record_header_size + frame_to({2}, native_payload(1000)).size()
+                                    : labelled_record_size + 1000 - NativeHeader::size;
     for (int i = 0; i < 20; ++i) {
         send(frame_to({2}, native_payload(1000)));
     }
     rig.run();
     const StatsSnapshot after = snapshots_of(rig)[0];
-    const std::size_t bytes = 20 * (FarEnd::header_size + datagram_overhead + records.size());
+    const std::size_t bytes = 20 * (FarEnd::header_size + datagram_overhead(source.version()) + records);
     EXPECT_EQ(after.ports[0].rx_packets.get() - before.ports[0].rx_packets.get(), 20U);
     EXPECT_EQ(after.ports[0].tx_packets.get() - before.ports[0].tx_packets.get(), 20U);
     EXPECT_EQ(after.ports[0].rx_bytes.get() - before.ports[0].rx_bytes.get(), bytes);

@@ -8,32 +8,39 @@ LaneId id_of(std::uint8_t number) {
     return static_cast<LaneId>(7 + number);
 }
 
-LaneEntry entry_for(std::uint8_t number, std::size_t max_datagram) {
+void add_keys(KeyRingEntry& ring, std::uint8_t number, Features features) {
     const std::uint8_t other = 1 - number;
-    LaneEntry entry{.serial = 1,
-                    .path = {.max_datagram = static_cast<std::uint16_t>(max_datagram),
-                             .source = LaneEnd::first_address(number).address,
-                             .remote = LaneEnd::first_address(other)}};
-    entry.keys.slots[0] = {.serial = 1,
-                           .dataplane_start = 1,
-                           .open_key = {other},
-                           .seal_key = {number},
-                           .local_index = KeyIndex::make(id_of(number), 0, 1),
-                           .remote_index = KeyIndex::make(id_of(other), 0, 1),
-                           .remote_workers = 1};
-    entry.keys.sealing_serial = 1;
-    return entry;
+    const auto serial = static_cast<std::uint8_t>(++ring.sealing_serial);
+    const std::size_t slot = serial % key_slots;
+    ring.slots[slot] = {.serial = serial,
+                        .dataplane_start = 1,
+                        .open_key = {other, serial},
+                        .seal_key = {number, serial},
+                        .local_index = KeyIndex::make(id_of(number), slot, 0x4200 + serial),
+                        .remote_index = KeyIndex::make(id_of(other), slot, 0x4200 + serial),
+                        .remote_workers = 1,
+                        .features = features};
 }
 
 }  // namespace
 
-LaneEnd::LaneEnd(std::uint8_t number, std::size_t max_datagram, Instant now)
+LaneEnd::LaneEnd(std::uint8_t number, Features features, Instant now)
     : address(first_address(number)),
       out(number),
+      number_(number),
       random_(number),
-      entry_(entry_for(number, max_datagram)),
+      entry_{.serial = 1,
+             .path = {.max_datagram = max_datagram,
+                      .source = address.address,
+                      .remote = first_address(1 - number)}},
       lane_({id_of(number), entry_.serial}, context_, shared_, status_, lane_stats),
       buffer_(max_datagram) {
+    add_keys(entry_.keys, number, features);
+    lane_.configure(entry_, false, now);
+}
+
+void LaneEnd::rekey(Instant now) {
+    add_keys(entry_.keys, number_, entry_.keys.sealing()->features);
     lane_.configure(entry_, false, now);
 }
 
@@ -48,18 +55,26 @@ void LaneEnd::enqueue(ByteView frame, Instant now) {
 }
 
 void LaneEnd::receive(const ModelledLink::InFlight& datagram, Instant now) {
-    if (datagram.destination != address || Lane::addressee(datagram.payload) != lane_.id()) {
+    LaneHeader header;
+    if (datagram.destination != address || !header.read(datagram.payload) ||
+        KeyIndex::entry(header.index) != lane_.id()) {
         return;
     }
+    OpenedDatagram opened{};
+    std::ignore = lane_.open({datagram.source, datagram.payload}, header, now, opened);  // It is alone.
     PacketList frames;
-    std::ignore = lane_.handle_datagram({datagram.source, datagram.payload}, now, frames);  // It is alone.
-    for (; Packet* frame = frames.pop(); pool_.release(frame)) {
+    if (opened.records != nullptr) {
+        lane_.read_records(opened, now, frames);
+    }
+    while (Packet* frame = frames.pop()) {
+        frame = labels_.make_whole(frame);
         received.push_back(to_bytes(frame->bytes()));
+        pool_.release(frame);
     }
     drain(now);
 }
 
-void LaneEnd::turn(Instant now) {
+void LaneEnd::send_frames(Instant now) {
     QueueReader frames(queue_, {.native = true}, now, stats);
     if (const std::size_t size = lane_.datagram_size(now); size == 0) {
         queue_.native.drop_all(DropReason::peer_gone);
@@ -72,6 +87,10 @@ void LaneEnd::turn(Instant now) {
         }
     }
     drain(now);
+}
+
+void LaneEnd::turn(Instant now) {
+    send_frames(now);
     lane_.handle_timeout(now);
     drain(now);
 }
@@ -84,6 +103,8 @@ void LaneEnd::drain(Instant now) {
             lane_.handle(*arrived, now);
         } else if (const auto* note = std::get_if<handoff::LaneTraffic>(&*output)) {
             lane_.handle(*note, now);
+        } else if (const auto* answered = std::get_if<handoff::LabelsAnswered>(&*output)) {
+            lane_.handle(*answered, now);
         } else if (const auto* seen = std::get_if<event::LaneSeenAt>(&*output)) {
             entry_.candidate = entry_.path;
             entry_.candidate.remote = seen->source;

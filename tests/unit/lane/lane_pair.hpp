@@ -11,14 +11,20 @@ namespace xylem {
 class LaneEnd {
 public:
     // The two ends of a pair are numbers 0 and 1.
-    LaneEnd(std::uint8_t number, std::size_t max_datagram, Instant now);
+    LaneEnd(std::uint8_t number, Features features, Instant now);
 
+    static constexpr std::uint16_t max_datagram = 1472;
     static Endpoint first_address(std::uint8_t number);
 
     void enqueue(ByteView frame, Instant now);
     // Takes what has arrived for this end's address.
     void receive(const ModelledLink::InFlight& datagram, Instant now);
-    // Runs the timers, and sends all that waits.
+    // As the control plane does after a handshake. The old keys go on opening.
+    void rekey(Instant now);
+    // As if all had been evicted.
+    void lose_labels() { labels_.rx = RxLabels(random_.number(), false); }
+    void send_frames(Instant now);
+    // That, and the timers.
     void turn(Instant now);
 
     [[nodiscard]] const Lane& lane() const noexcept { return lane_; }
@@ -34,11 +40,14 @@ private:
     void drain(Instant now);
     void send(const LanePath& path, TxPayload payload, Instant now);
 
+    std::uint8_t number_;
     PacketPool pool_{stats, 8 << 20};
     FlowTable flows_{pool_, stats};
     PeerQueue queue_{flows_};
     SeededRandom random_;
-    LaneContext context_{.pool = pool_, .stats = stats, .random = random_, .dataplane_start = 1};
+    Labels labels_{pool_, random_};
+    LaneContext context_{
+        .pool = pool_, .stats = stats, .random = random_, .labels = labels_, .dataplane_start = 1};
     LaneShared shared_{};
     LaneStatus status_;
     LaneEntry entry_;
@@ -48,8 +57,8 @@ private:
 
 // Two lanes, joined by a modelled link each way. Time jumps from one arrival or deadline to the next.
 struct LanePair {
-    explicit LanePair(std::size_t max_datagram = 1472)
-        : near(0, max_datagram, now), far(1, max_datagram, now) {}
+    explicit LanePair(Features features = lane_features(LaneCover::headers))
+        : near(0, features, now), far(1, features, now) {}
 
     void set_model(const ModelledLink::Model& model) { near.out.model = far.out.model = model; }
 

@@ -5,16 +5,17 @@
 namespace xylem {
 namespace {
 
+// It is no session's data, and so goes whole.
 Bytes numbered_frame(std::uint32_t number, std::size_t size) {
-    Bytes frame(size, static_cast<std::uint8_t>(number));
+    Bytes frame(size, static_cast<std::uint8_t>(number | 0x80));
     store_be<std::uint32_t>(frame.data(), number);
     return frame;
 }
 
-// The parameter is the round trip in milliseconds.
-class TwoLanes : public testing::TestWithParam<int>, protected LanePair {
+// The parameters are the round trip in milliseconds, and the keys' features.
+class TwoLanes : public testing::TestWithParam<std::tuple<int, Features>>, protected LanePair {
 protected:
-    TwoLanes() { set_model({.delay = rtt / 2}); }
+    TwoLanes() : LanePair(std::get<1>(GetParam())) { set_model({.delay = rtt / 2}); }
 
     [[nodiscard]] bool both_carry(std::size_t size) const {
         return near.lane().datagram_size(now) == size && far.lane().datagram_size(now) == size;
@@ -38,11 +39,13 @@ protected:
         talk_until(time, [] { return false; });
     }
 
-    const Duration rtt = GetParam() * 1ms;
+    const Duration rtt = std::get<0>(GetParam()) * 1ms;
     std::uint32_t next_number = 0;
 };
 
-INSTANTIATE_TEST_SUITE_P(RoundTrip, TwoLanes, testing::Values(2, 40, 300));
+INSTANTIATE_TEST_SUITE_P(RoundTrip, TwoLanes,
+                         testing::Combine(testing::Values(2, 40, 300),
+                                          testing::Values(0, lane_features(LaneCover::headers))));
 
 TEST_P(TwoLanes, ComeUpInOneRoundTripAndReachFullSizeInAnother) {
     EXPECT_EQ(near.lane().datagram_size(now), 0U);
@@ -54,12 +57,13 @@ TEST_P(TwoLanes, ComeUpInOneRoundTripAndReachFullSizeInAnother) {
 TEST_P(TwoLanes, CarryFramesOfEverySizeWholeAndInOrder) {
     bring_up();
     std::vector<Bytes> sent;
-    for (const std::size_t size : {4, 60, 60, 1437, 1438, 60, 9000, 131'069, 700, 700, 700}) {
+    const int most = std::get<1>(GetParam()) == 0 ? 1437 : 1443;
+    for (const std::size_t size : {4, 60, 60, most, most + 1, 60, 9000, 131'069, 700, 700, 700}) {
         near.enqueue(sent.emplace_back(numbered_frame(next_number++, size)), now);
     }
     run_for(rtt);
     EXPECT_EQ(far.received, sent);
-    EXPECT_EQ(near.stats.lane_tx_fragments.get(), 2U + 7U + 92U) << "1,437 bytes is the most that fit";
+    EXPECT_EQ(near.stats.lane_tx_fragments.get(), 2U + 7U + 92U) << "only the three that do not fit";
     EXPECT_EQ(near.packets_held() + far.packets_held(), 0U);
     EXPECT_EQ(near.stats.drops.total() + far.stats.drops.total(), 0U);
 }

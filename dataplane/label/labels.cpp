@@ -1,0 +1,19 @@
+#include "dataplane/label/labels.hpp"
+
+namespace xylem {
+
+[[gnu::noinline]] Packet* Labels::restore_header(Packet* frame) noexcept {
+    const StoredHeader& header = header_of(*frame);
+    const std::size_t header_size = header.size_with(frame->sequence);
+    if (frame->headroom() < Packet::frame_headroom + header_size) {
+        frame = pool_.move(frame, Packet::frame_headroom + header_size);
+        if (frame == nullptr) [[unlikely]] {
+            return nullptr;
+        }
+    }
+    header.write(frame->prepend(header_size), frame->sequence);
+    frame->form = FrameForm::whole;
+    return frame;
+}
+
+}  // namespace xylem
