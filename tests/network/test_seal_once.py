@@ -93,7 +93,8 @@ def test_damaged_ciphertext_passes_the_relay_and_is_dropped_at_its_destination(n
     wait_for_ping(other, left)
     with left.socket(kind=socket.SOCK_DGRAM) as inbox, other.socket(kind=socket.SOCK_DGRAM) as sender:
         inbox.bind((left.address, 0))
-        for byte, reason in ((20, "lane_forged"), (500, "session_forged")):
+        # In this order, since stock frames leave a lane that has lost a datagram.
+        for byte, reason in ((500, "session_forged"), (20, "lane_forged")):
             before = left.drops()[reason]
             route.gateway.filter(f"udp length 900-1190 @th,{8 * byte},64 set 0")
             sender.sendto(bytes(900), inbox.getsockname())
