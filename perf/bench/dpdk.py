@@ -3,23 +3,23 @@
 import json
 import os
 import secrets
-import signal
+from collections.abc import Callable
 
 from bench.figures import Figure, interleave, ratios, scaled
 from testnet import End, Host, Network, NetworkError, wait_for
-from testnet.hosts import STOP_GRACE, Argument, Process
+from testnet.hosts import Argument, Process
 from testnet.keys import Identity
 from testnet.nodes import BUILD, PORT, PROJECT, Json
 
 REPEATS = 6
 SECONDS = 1.2
-# Sizes of IP packets, in the order in which they are sent. The largest is what a lane takes whole at MTU 1500.
+# Sizes of IP packets, in the order in which they are sent. IMIX has 1,400 for 1,500, to fit a tunnel.
 MIXES = {
     "64": [64],
-    "imix": [64, 576, 64, 64, 576, 64, 1320, 64, 576, 64, 64, 576],
-    "large": [1320],
+    "imix": [64, 576, 64, 64, 576, 64, 1400, 64, 576, 64, 64, 576],
+    "1400": [1400],
 }
-MIX_TITLES = {"64": "64 bytes", "imix": "IMIX", "large": "1,320 bytes"}
+MIX_TITLES = {"64": "64 bytes", "imix": "IMIX", "1400": "1,400 bytes"}
 SECGW = PROJECT / "build/secgw/ipsec-secgw"
 
 # ipsec-secgw opens what comes from an unprotected port, and seals only what comes from a protected one. So
@@ -52,7 +52,7 @@ class Testbed:
             ports=[{"device": device, "interface": f"wan{side}"} for side, device in enumerate(self.devices)],
             workers={"cores": [self.relay_core], "idle": "spin"},
         )
-        self.router.identity = min(Identity.generate() for _ in range(16))  # The generator's keys are high.
+        self.router.identity = min(Identity.generate() for _ in range(16))  # To be the root, with its low key.
         self.taps = [End(self.generator, f"wan{side}", side + 1, 1) for side in range(2)]
         for tap in self.taps:
             self.generator.ip(f"tuntap add {tap.interface} mode tap")
@@ -64,15 +64,15 @@ class Testbed:
         for end in ends:
             end.configure()
         self.generator.ip("neighbour flush all")
-        assert self.router.process is not None
         lanes = [{"tap": end.interface, "router": end.ipv4, "port": PORT} for end in ends]
-        return self._load(self.router.process, lanes=lanes)
+        return self._load(self.router.stop, lanes=lanes)
 
     def testpmd(self) -> Json:
         # Its first lcore only sleeps. With no period for its statistics, it would end with its input.
         lcores = f"(0,1)@{self.relay_core}"
         options = ["--forward-mode=io", "--total-num-mbufs=8191", "--disable-link-check", "--stats-period=3600"]
-        return self._load(self._start("dpdk-testpmd", lcores, [], options, ready="Port statistics"))
+        relay = self._start("dpdk-testpmd", lcores, [], options, ready="Port statistics")
+        return self._load(lambda: stop(relay))
 
     def secgw(self) -> Json:
         keys = [secrets.token_bytes(36) for _ in range(2)]  # Each ends in its salt.
@@ -81,7 +81,7 @@ class Testbed:
         devices = ["net_ring0", "crypto_aesni_gcm"]
         options = ["-l", "-p", "0x7", "-u", "0x3", "--config", "(0,0,0),(1,0,0),(2,0,0)", "-f", str(config)]
         relay = self._start(SECGW, f"0@{self.relay_core}", devices, options, ready="Checking link status")
-        return self._load(relay, esp=[key.hex() for key in keys])
+        return self._load(lambda: stop(relay), esp=[key.hex() for key in keys])
 
     def _start(self, program: Argument, lcores: str, devices: list[str], options: list[str], ready: str) -> Process:
         eal = ["--no-huge", "--no-shconf", "--no-pci", "--no-telemetry", "-m", "512", "--lcores", lcores]
@@ -90,14 +90,12 @@ class Testbed:
         wait_for_output(self.rival, relay, ready)
         return relay
 
-    def _load(self, relay: Process, **encapsulation: object) -> Json:
-        """Ends the relay afterwards."""
+    def _load(self, stop_relay: Callable[[], object], **encapsulation: object) -> Json:
         job = {"sockets": list(map(str, self.sockets)), "core": self.generator_core, "seconds": SECONDS, "mixes": MIXES}
         generator = spawn_dpdk(self.generator, BUILD / "perf/dpdk/xylem-memif-load", json.dumps(job | encapsulation))
         results = dict(json.loads(wait_for_output(self.generator, generator, "}}\n").splitlines()[-1]))
-        for process in (relay, generator):
-            process.send_signal(signal.SIGTERM)
-            process.wait(STOP_GRACE)
+        stop_relay()  # First, since a memif server can crash when its client leaves.
+        stop(generator)
         for path in self.sockets:
             path.unlink(missing_ok=True)
         for result in results.values():
@@ -111,6 +109,11 @@ def spawn_dpdk(host: Host, *command: Argument) -> Process:
     log = host.directory / "log"
     log.unlink(missing_ok=True)
     return host.spawn("env", f"RUNTIME_DIRECTORY={host.directory}", "stdbuf", "--output=L", *command, log=log)
+
+
+def stop(process: Process) -> None:
+    process.terminate()
+    wait_for("a DPDK program to end", lambda: process.poll() is not None)
 
 
 def wait_for_output(host: Host, process: Process, text: str) -> str:

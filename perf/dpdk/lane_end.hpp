@@ -1,15 +1,16 @@
 #pragma once
 
 #include "common/shm/entries.hpp"
+#include "common/wire/codec.hpp"
+#include "common/wire/label.hpp"
 #include "common/wire/lane.hpp"
-#include "common/wire/traffic.hpp"
 #include "perf/dpdk/memif.hpp"
 #include "perf/dpdk/packets.hpp"
 
 namespace xylem {
 
 // Our end of a lane, and all that knows the format of its datagrams. It does far less than a Lane, so as to
-// outrun one: it keeps one key, trusts the router not to replay, and only answers.
+// outrun one: it speaks only version 2 with covered headers, keeps one key and one label, and has no timers.
 class LaneEnd {
 public:
     LaneEnd(Memif& memif, TestPackets& packets, std::uint16_t udp_port)
@@ -22,17 +23,17 @@ public:
     // Whether the router has found that the lane works, and carries full-size datagrams.
     [[nodiscard]] bool is_up() const noexcept { return has_had_heartbeat_ && has_had_full_probe_; }
 
-    // The traffic header of the frames that this end sends, or should receive.
-    void send_as(const Traffic& header) { header_ = encode_traffic(header); }
-    void expect(const Traffic& header) {
-        source_ = *header.source;
-        destination_ = *header.destination;
-    }
+    // Names the one session whose frames this end sends or receives, by its traffic header.
+    void set_session(const Traffic& traffic);
+    // Sends a keepalive with its whole header, which offers the router a label for it.
+    void offer_label();
+    // Whether the router has acknowledged ours, or we the router's.
+    [[nodiscard]] bool has_label() const noexcept { return label_ != no_label; }
 
-    // An Ethernet frame with a datagram that holds this packet alone. It needs seal() each time it is sent.
+    // An Ethernet frame whose datagram holds this packet alone, under the label. It still needs seal().
     Bytes wrap(ByteView packet);
     void seal(ByteSpan frame) noexcept;
-    // Answers what asks for it, and returns how many packets the datagram holds.
+    // Answers what asks for it, and returns how many of the session's packets the datagram holds.
     std::size_t open(ByteView datagram);
 
 private:
@@ -42,10 +43,15 @@ private:
         std::uint32_t remote_index = 0;
     };
 
-    [[nodiscard]] Bytes frame_for(ByteView records) const;
-    void seal(ByteView records, ByteSpan frame) noexcept;
-    void answer(RecordKind kind, Stamp stamp);
-    void check(const Traffic& traffic);
+    [[nodiscard]] Bytes frame_for(ByteView records, ByteView passed) const;
+    void send(RecordKind kind, ByteView body, ByteView passed = {});
+
+    // These three return whether the frame holds a packet.
+    bool take_labelled_frame(std::uint8_t first, WireReader& records, WireReader& passed);
+    bool take_split_frame(ByteView body, std::uint8_t channel, WireReader& passed);
+    bool take_ciphertext(ByteView ciphertext);
+
+    void take_control_record(RecordKind kind, ByteView body, const LaneHeader& header);
 
     Memif& memif_;
     TestPackets& packets_;
@@ -55,11 +61,11 @@ private:
     std::uint64_t counter_ = 0;
     bool has_had_heartbeat_ = false;
     bool has_had_full_probe_ = false;
-    Bytes header_;
-    PublicKey source_{};
-    PublicKey destination_{};
-    std::map<std::size_t, Bytes> records_by_frame_size_;
-    std::array<std::uint8_t, RTE_MBUF_DEFAULT_DATAROOM> plain_{};
+
+    Bytes session_header_;
+    Label label_ = no_label;
+    std::uint32_t frames_made_ = 0;
+    std::array<std::uint8_t, RTE_MBUF_DEFAULT_DATAROOM> records_{};
 };
 
 }  // namespace xylem

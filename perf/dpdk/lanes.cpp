@@ -1,6 +1,7 @@
 #include "perf/dpdk/lanes.hpp"
 
 #include <future>
+#include <thread>
 
 #include "common/failure.hpp"
 #include "dataplane/port/underlay.hpp"
@@ -77,16 +78,27 @@ Lanes::Lanes(Testbed& testbed, const Attachment& source, const Attachment& sink)
     source_.join(source);
     sink_.join(sink);
     const auto is_up = [](const Peer& peer) { return peer.leaf->tree().parent() != 0 && peer.lane.is_up(); };
-    for (const Instant end = Clock::now() + joining_time; !is_up(source_) || !is_up(sink_); serve()) {
+    serve_until("both peers had a lane and a place in the tree",
+                [&] { return is_up(source_) && is_up(sink_); });
+
+    const Traffic traffic{sink_.leaf->tree().coords(), source_.leaf->tree().coords(), &source_.leaf->key(),
+                          &sink_.leaf->key()};
+    source_.lane.set_session(traffic);
+    sink_.lane.set_session(traffic);
+    serve_until("both lanes had a label", [&] {
+        source_.lane.offer_label();
+        return source_.lane.has_label() && sink_.lane.has_label();
+    });
+}
+
+void Lanes::serve_until(std::string_view what, const std::function<bool()>& is_done) {
+    for (const Instant end = Clock::now() + joining_time; !is_done(); std::this_thread::sleep_for(1ms)) {
         if (Clock::now() > end) {
-            throw Failure("the router did not give both peers a lane and a place in the tree");
+            throw Failure(fmt::format("we waited in vain until {}", what));
         }
         count(sink_.memif.receive());
+        serve();
     }
-    const Traffic header{sink_.leaf->tree().coords(), source_.leaf->tree().coords(), &source_.leaf->key(),
-                         &sink_.leaf->key()};
-    source_.lane.send_as(header);
-    sink_.lane.expect(header);
 }
 
 Bytes Lanes::wrap(ByteView packet) {

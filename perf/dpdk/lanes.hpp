@@ -16,7 +16,7 @@ public:
         std::uint16_t port = 0;  // ...and its TCP port.
     };
 
-    // Returns once the router knows both peers, and has probed their lanes.
+    // Returns once the router has probed both lanes, and each has a label for our frames.
     Lanes(Testbed& testbed, const Attachment& source, const Attachment& sink);
 
     Bytes wrap(ByteView packet) override;
@@ -39,6 +39,8 @@ private:
         LaneEnd lane;
         std::optional<Leaf> leaf;
     };
+
+    void serve_until(std::string_view what, const std::function<bool()>& is_done);
 
     Peer source_;
     Peer sink_;

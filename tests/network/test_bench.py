@@ -9,6 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from bench import dpdk
 from bench.cpu import start_meter
 from bench.figures import interleave
 from testnet import LinkModel, Network, iperf_report
@@ -67,3 +68,11 @@ def test_a_bulk_transfer_leaves_no_byte_uncounted(network):
     size, _ = bulk_transfer(near, far, 0.3)
     assert size % (1 << 16) == 0  # It writes in such chunks.
     assert 0 < size < route.gateway.counters().onward.delivered.bytes * 1448 / 1514
+
+
+@pytest.mark.heavy
+def test_the_memif_generator_peers_with_a_router_and_gets_its_packets_back(network, monkeypatch):
+    monkeypatch.setattr(dpdk, "SECONDS", 0.2)
+    results = dpdk.Testbed(network).xylem()
+    assert results.keys() == dpdk.MIXES.keys()
+    assert all(result["arrived"] == result["sent"] > 0 for result in results.values())
