@@ -118,12 +118,14 @@ std::size_t LaneEnd::open(ByteView datagram) {
         const ByteView body = records.bytes(records.be<std::uint16_t>());
         if (kind == RecordKind::split_frame) {
             packets += take_split_frame(body, header.channel, passed) ? 1 : 0;
+        } else if (kind == RecordKind::split_fragment) {
+            return packets;  // We were held up, and the router took the lane for down. The packet is lost.
         } else {
             take_control_record(kind, body, header);
         }
     }
     if (!records.finished() || !passed.finished()) {
-        throw Failure("a datagram from the router has a fragment, or does not end with its last record");
+        throw Failure("a datagram from the router does not end with its last record");
     }
     return packets;
 }
