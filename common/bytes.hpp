@@ -22,7 +22,13 @@ static_assert(std::endian::native == std::endian::little);
 
 template <std::unsigned_integral T>
 constexpr T swap_bytes(T value) noexcept {
-    return static_cast<T>(__builtin_bswap64(value) >> (64 - 8 * sizeof(T)));
+    if constexpr (sizeof(T) == 8) {
+        return __builtin_bswap64(value);
+    } else if constexpr (sizeof(T) == 4) {
+        return __builtin_bswap32(value);
+    } else {
+        return sizeof(T) == 2 ? static_cast<T>(__builtin_bswap16(value)) : value;
+    }
 }
 
 template <std::unsigned_integral T>

@@ -22,6 +22,11 @@ struct IpAddress {
     [[nodiscard]] bool is_v4() const noexcept {
         return load_native<std::uint64_t>(bytes.data()) == 0 && load_be<std::uint32_t>(&bytes[8]) == 0xffff;
     }
+    // The same as comparing with from_wire(), but with no copy and no call.
+    [[nodiscard]] bool is(ByteView wire) const noexcept {
+        return wire.size() == 4 ? is_v4() && same_bytes(ByteView(bytes).last<4>(), wire.first<4>())
+                                : same_bytes(bytes, wire.first<16>());
+    }
     [[nodiscard]] bool is_link_local() const noexcept {
         return bytes[0] == 0xfe && (bytes[1] & 0xc0) == 0x80;
     }

@@ -115,7 +115,7 @@ Bytes FarEnd::seal_frames(std::span<const Bytes> frames, std::uint8_t channel) {
 
 void FarEnd::append_frame(Bytes& records, Bytes& passed, ByteView frame, bool is_last, Channel& channel) {
     FrameHeader header;
-    if (version() == LaneVersion::v1 || !header.read(frame) || header.size == frame.size()) {
+    if (version() == LaneVersion::v1 || !header.read_with_payload(frame)) {
         return append_record(records, RecordKind::frame, frame);
     }
     const auto [known, is_new] = channel.labels.try_emplace({to_bytes(header.prefix), header.native_infix},
@@ -125,7 +125,7 @@ void FarEnd::append_frame(Bytes& records, Bytes& passed, ByteView frame, bool is
     const Bytes size = WireWriter().be<std::uint16_t>(frame.size() - header.size).take();
     if (channel.is_acknowledged[label]) {
         append(records, label_field(label, LabelField::is_frame | (is_last ? 0 : LabelField::has_size)));
-        append(records, header.sequence);
+        append(records, header.sequence.bytes);
         append(records, is_last ? ByteView() : size);
     } else {
         append_record(
@@ -163,7 +163,7 @@ Bytes FarEnd::open(ByteView frame, const RecordHandler& handle) {
 void FarEnd::take_labelled_frame(Reading& reading, std::uint8_t first) {
     WireReader& records = reading.records;
     const Label label = (first & 0x3fU) << 16 | records.be<std::uint16_t>();
-    const Sequence sequence = records.array<sizeof(Sequence)>();
+    const Sequence sequence{records.array<sizeof(Sequence)>()};
     const ByteView payload = reading.payload(
         (first & LabelField::has_size) != 0 ? records.be<std::uint16_t>() : reading.payloads().rest().size());
     const auto known = received_labels_.find({reading.channel, label});

@@ -33,6 +33,11 @@ constexpr Workload at_scale(Workload workload) {
     return workload;
 }
 
+constexpr Workload steady(Workload workload) {
+    workload.churns = false;
+    return workload;
+}
+
 constexpr Workload covering_all(Workload workload) {
     workload.cover = LaneCover::all;
     return workload;
@@ -45,11 +50,13 @@ constexpr Workload unbatched{.frame_size = small_frame,
                              .destinations = receive_burst_size};
 
 // Those that are compared run side by side.
-constexpr std::array<std::pair<std::string_view, Workload>, 10> workloads{{
+constexpr std::array<std::pair<std::string_view, Workload>, 12> workloads{{
     {"two_workers", {.frame_size = large_frame, .workers = 2}},
     {"large", {large_frame}},
     {"large_cover_all", covering_all({large_frame})},
     {"large_at_scale", at_scale({large_frame})},
+    {"large_steady", steady(at_scale({large_frame}))},
+    {"small_steady", steady(at_scale({small_frame}))},
     {"small_at_scale", at_scale({small_frame})},
     {"small", unbatched},
     {"small_cover_all", covering_all(unbatched)},

@@ -50,7 +50,8 @@ Bytes RelayLoad::make_frame(std::size_t destination, std::uint8_t worker, std::s
 std::vector<rte_mbuf*> RelayLoad::seal_round(std::uint8_t worker) {
     Sender& sender = senders_[worker];
     // Once every flow has had ten frames, they all turn to other destinations.
-    const std::size_t first_destination = frames_checked_ / (10 * workload_.flows) * workload_.flows;
+    const std::size_t first_destination =
+        workload_.churns ? frames_checked_ / (10 * workload_.flows) * workload_.flows : 0;
     std::vector<rte_mbuf*> datagrams;
     while (datagrams.size() < workload_.datagrams_per_round()) {
         std::size_t flow = next_flow(sender);

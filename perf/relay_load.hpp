@@ -12,7 +12,8 @@ struct Workload {
     static constexpr std::size_t few_lanes = 100;
     std::size_t flows = 16;
     std::size_t destinations = 16;  // Each flow has one at a time.
-    bool mixed = false;             // The frames of a datagram are of different flows.
+    bool churns = true;  // If there are more of those, flows move on to others after about ten frames.
+    bool mixed = false;  // The frames of a datagram are of different flows.
     std::uint16_t workers = 1;
     LaneCover cover = LaneCover::headers;
 

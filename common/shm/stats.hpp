@@ -139,7 +139,7 @@ struct WorkerStats {
 
 // One worker's share of a lane, a peer and a session. There are too many of these to copy, so they are
 // counted in place, in shared memory. Each is zeroed when its entry changes hands.
-struct LaneStats {
+struct alignas(64) LaneStats {
     Counter rx_bytes;
     Counter tx_bytes;
     Counter rx_datagrams;

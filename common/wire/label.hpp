@@ -1,7 +1,5 @@
 #pragma once
 
-#include <algorithm>
-
 #include "common/wire/session.hpp"
 #include "common/wire/traffic.hpp"
 
@@ -17,7 +15,17 @@ inline constexpr Label no_label = 0;
 inline constexpr std::size_t label_size = 3;
 
 // A native frame's flow and the low four bytes of its counter, or a stock frame's nonce.
-using Sequence = std::array<std::uint8_t, 6>;
+struct Sequence {
+    static Sequence of(std::uint64_t number) noexcept {
+        return {load_array<6>(plain_bytes(swap_bytes(number << 16)).data())};
+    }
+    [[nodiscard]] std::uint16_t flow() const noexcept { return load_be<std::uint16_t>(bytes.data()); }
+    [[nodiscard]] std::uint64_t number() const noexcept {
+        return std::uint64_t{load_be<std::uint32_t>(bytes.data())} << 16 | load_be<std::uint16_t>(&bytes[4]);
+    }
+
+    std::array<std::uint8_t, 6> bytes{};
+};
 
 // A label on the wire, behind two bits whose meaning depends on the place.
 struct LabelField {
@@ -49,6 +57,8 @@ struct FrameHeader {
 
     // From the start of a frame. False for anything but session data.
     bool read(ByteView frame) noexcept;
+    // From a whole frame, which must have some ciphertext too.
+    bool read_with_payload(ByteView frame) noexcept { return read(frame) && size < frame.size(); }
 };
 
 // What a label stands for.
@@ -70,23 +80,18 @@ public:
 
     // The whole header of the frame with this sequence.
     [[nodiscard]] std::size_t size_with(const Sequence& sequence) const noexcept {
-        return size_ + (is_native_ ? NativeHeader::size - 2 : varint_size(nonce_in(sequence)));
+        return size_ + (is_native_ ? NativeHeader::size - 2 : varint_size(sequence.number()));
     }
     std::uint8_t* write(std::uint8_t* to, const Sequence& sequence) const noexcept {
         to = put_bytes(to, {prefix_.data(), size_});
         if (!is_native_) {
-            return put_varint(to, nonce_in(sequence));
+            return put_varint(to, sequence.number());
         }
-        to = put_bytes(put_bytes(to, ByteView(sequence).first<2>()), plain_bytes(native_infix_));
-        return put_bytes(to, ByteView(sequence).last<4>());
+        to = put_bytes(put_bytes(to, ByteView(sequence.bytes).first<2>()), plain_bytes(native_infix_));
+        return put_bytes(to, ByteView(sequence.bytes).last<4>());
     }
 
 private:
-    static std::uint64_t nonce_in(const Sequence& sequence) noexcept {
-        return std::uint64_t{load_be<std::uint16_t>(sequence.data())} << 32 |
-               load_be<std::uint32_t>(&sequence[2]);
-    }
-
     std::uint64_t native_infix_;
     bool is_native_;
     std::uint8_t size_;
@@ -104,7 +109,8 @@ inline bool FrameHeader::read(ByteView frame) noexcept {
     if (is_native) [[likely]] {
         prefix = {frame.data(), payload + 2};
         native_infix = load_native<std::uint64_t>(payload + 4);
-        put_bytes(put_bytes(sequence.data(), {payload + 2, 2}), {payload + 12, 4});
+        sequence = Sequence::of(std::uint64_t{load_be<std::uint16_t>(payload + 2)} << 32 |
+                                load_be<std::uint32_t>(payload + 12));
         size = prefix.size() + NativeHeader::size - 2;
         return true;
     }
@@ -121,8 +127,7 @@ inline bool FrameHeader::read(ByteView frame) noexcept {
     }
     prefix = {frame.data(), rest.data()};
     native_infix = 0;
-    store_be<std::uint16_t>(sequence.data(), static_cast<std::uint16_t>(nonce >> 32));
-    store_be<std::uint32_t>(&sequence[2], static_cast<std::uint32_t>(nonce));
+    sequence = Sequence::of(nonce);
     size = prefix.size() + used;
     return used == varint_size(nonce) && nonce >> 48 == 0;
 }

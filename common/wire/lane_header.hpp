@@ -65,7 +65,7 @@ struct LaneHeader {
 
     // Writes the header, the sealed `records` and the tag. The records may lie where they are to go.
     void seal(const Aead& key, const std::uint8_t* records, std::uint8_t* datagram) const noexcept {
-        const Associated associated = associated_data();
+        const Block associated = associated_data();
         if (version == LaneVersion::v1) {
             std::memcpy(datagram, associated.data(), lane_header_size(LaneVersion::v1));
         } else {
@@ -78,33 +78,25 @@ struct LaneHeader {
     // For the datagram that it was read from. Writes the covered bytes.
     [[nodiscard]] bool open(const Aead& key, const std::uint8_t* datagram,
                             std::uint8_t* records) const noexcept {
-        const Associated associated = associated_data();
-        return key.open({channel, counter},
-                        {version == LaneVersion::v1 ? datagram : associated.data(), associated_size()},
+        const std::uint64_t second = version == LaneVersion::v1 ? counter : sizes();
+        const Block associated(load_be<std::uint64_t>(datagram), second);
+        return key.open({channel, counter}, {associated.data(), associated_size()},
                         {datagram + size(), covered + tag_size}, records);
     }
 
 private:
-    // The header, and in version 2 the number of passed bytes, which is not sent.
-    using Associated = std::array<std::uint8_t, 16>;
-
     [[nodiscard]] std::size_t associated_size() const noexcept {
         return version == LaneVersion::v1 ? 16 : 12;
     }
 
-    [[nodiscard]] Associated associated_data() const noexcept {
-        Associated bytes;
+    // The number of passed bytes is not sent, but is part of the associated data.
+    [[nodiscard]] std::uint64_t sizes() const noexcept { return covered << 48 | passed << 32; }
+    [[nodiscard]] Block associated_data() const noexcept {
         if (version == LaneVersion::v1) {
-            store_be<std::uint64_t>(bytes.data(),
-                                    std::uint64_t{1} << 56 | std::uint64_t{channel} << 48 | index);
-            store_be<std::uint64_t>(&bytes[8], counter);
-        } else {
-            const std::uint64_t first = 2 << 5 | (channel & short_channel_mask);
-            store_be<std::uint64_t>(bytes.data(),
-                                    first << 56 | std::uint64_t{index & short_index_mask} << 32 | counter);
-            store_be<std::uint64_t>(&bytes[8], covered << 48 | passed << 32);
+            return {std::uint64_t{1} << 56 | std::uint64_t{channel} << 48 | index, counter};
         }
-        return bytes;
+        const std::uint64_t first = 2 << 5 | (channel & short_channel_mask);
+        return {first << 56 | std::uint64_t{index & short_index_mask} << 32 | counter, sizes()};
     }
 };
 

@@ -3,7 +3,8 @@
 namespace xylem {
 namespace {
 
-constexpr std::size_t marker_size = 9;  // 1 for an echo, else 0; then the marker's number.
+constexpr std::size_t marker_size = 9;        // 1 for an echo, else 0; then the marker's number.
+constexpr std::size_t prefetch_distance = 8;  // In peers.
 
 }  // namespace
 
@@ -42,9 +43,11 @@ void Egress::enqueue(Peer& best, Packet* frame) noexcept {
     std::vector<Peer*>& waiting = peers.backlogged;
     bool moved = false;
     std::size_t kept = 0;
-    for (std::size_t at = 0; at < waiting.size(); ++at) {
-        if (peers.has_many() && at + 2 < waiting.size() && waiting[at + 2]->lane != nullptr) {
-            waiting[at + 2]->lane->prefetch_sealing_key();
+    for (std::size_t at = 0, fetched = peers.has_many() ? 0 : waiting.size(); at < waiting.size(); ++at) {
+        for (; fetched < std::min(at + prefetch_distance, waiting.size()); ++fetched) {
+            if (const Lane* lane = waiting[fetched]->lane) {
+                lane->prefetch_sealing_key();
+            }
         }
         Peer& peer = *waiting[at];
         if (!peer.bypass.empty()) {
@@ -93,7 +96,7 @@ bool Egress::serve_bypass(Peer& peer) noexcept {
 }
 
 // Native frames take the lane if it is up. Stock frames take the way that their StockPath says.
-bool Egress::serve(Peer& peer) noexcept {
+[[gnu::noinline, gnu::flatten]] bool Egress::serve(Peer& peer) noexcept {
     const std::size_t datagram_size = peer.lane_datagram_size(turn.now);
     const bool lane_up = datagram_size != 0;
     if (!lane_up && peer.stream.link == 0) [[unlikely]] {

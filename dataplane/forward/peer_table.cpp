@@ -36,6 +36,7 @@ bool PeerTable::update(TreePort port, const PeerEntry& entry, Instant now) {
     peer->queue.stock.set_lag(entry.lag_ms * 1ms);
     peer->stock_choice = entry.stock_path;
     peer->lane_ref = entry.lane;
+    lane_ids_[port] = entry.lane.id;
     find_lane(*peer);
     return entry.link_worker < workers_;
 }

@@ -25,8 +25,10 @@ public:
     [[nodiscard]] const Peer* find(std::size_t port) const noexcept {
         return port < max_peers ? by_port_[port].get() : nullptr;
     }
+    // 0 if it has none. This spares a look at the peer.
+    [[nodiscard]] LaneId lane_of(TreePort port) const noexcept { return lane_ids_[port]; }
     // Then their state no longer stays in the cache.
-    [[nodiscard]] bool has_many() const noexcept { return all_.size() > 32; }
+    [[nodiscard]] bool has_many() const noexcept { return all_.size() > 128; }
 
     [[nodiscard]] const NextHopIndex& routes() const noexcept { return routes_; }
     void set_routes(NextHopIndex routes) noexcept;
@@ -47,6 +49,7 @@ private:
     NextHopIndex routes_;
     std::uint32_t epoch_ = 1;
     std::vector<std::unique_ptr<Peer>> by_port_;
+    std::vector<LaneId> lane_ids_ = std::vector<LaneId>(max_peers);
     std::vector<Peer*> all_;
 };
 

@@ -92,7 +92,7 @@ bool RouteStage::swap_label(Packet& frame) noexcept {
     }
     frame.form = FrameForm::tx_label;
     frame.label = TxLabels::slot_of(swap.label);
-    frame.flow = swap.flow + (swap.native ? load_be<std::uint16_t>(frame.sequence.data()) : 0U);
+    frame.flow = swap.flow + (swap.native ? frame.sequence.flow() : 0U);
     frame.to = swap.to;
     frame.native = swap.native;
     frame.pinned = swap.source_routed;
@@ -114,10 +114,10 @@ bool RouteStage::swap_label(Packet& frame) noexcept {
         return;
     }
     // A source route that has failed is tried again with the next frame.
-    Lane* lane = has_source_route == frame->pinned ? peers.find(frame->to)->lane : nullptr;
-    if (const Label label = lane != nullptr ? lane->pick_label(*frame, turn.now) : no_label;
+    const LaneId lane = has_source_route == frame->pinned ? peers.lane_of(frame->to) : 0;
+    if (const Label label = lane != 0 ? labels.compress(*frame, lane, turn.now) : no_label;
         label != no_label) {
-        const std::uint32_t within = frame->native ? load_be<std::uint16_t>(frame->sequence.data()) : 0;
+        const std::uint32_t within = frame->native ? frame->sequence.flow() : 0;
         swap = {peers.epoch(), frame->flow - within, label, frame->to, frame->native, frame->pinned};
     }
     routed.push(frame);

@@ -8,7 +8,8 @@ LiveKey::LiveKey(const KeyEntry& entry, Instant now)
       remote_index(entry.remote_index),
       retires(now + key_lifetime),
       features(entry.features),
-      windows(entry.remote_workers + 1U),
+      remote_workers(entry.remote_workers),
+      windows(std::make_unique<ReplayWindow[]>(entry.remote_workers + 1U)),
       opener(entry.open_key),
       sealer(entry.seal_key) {}
 

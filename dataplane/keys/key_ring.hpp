@@ -22,7 +22,7 @@ struct LiveKey {
         if (channel == probe_channel) {
             return 0;
         }
-        return channel + 1U < windows.size() ? std::optional<std::size_t>(channel + 1U) : std::nullopt;
+        return channel < remote_workers ? std::optional<std::size_t>(channel + 1U) : std::nullopt;
     }
 
     // The one worker that may use that window, or WindowOwners::nobody.
@@ -54,9 +54,10 @@ struct LiveKey {
     std::uint64_t probes_sealed = 0;
     bool confirmed = false;
     Features features;
-    std::uint32_t own_windows = 0;  // A bit for each that this worker has claimed.
-    std::uint32_t label_space = 0;  // A lane sets it, unless the key is for version 1.
-    std::vector<ReplayWindow> windows;
+    std::uint8_t remote_workers;
+    std::uint32_t own_windows = 0;            // A bit for each that this worker has claimed.
+    std::uint32_t label_space = 0;            // A lane sets it, unless the key is for version 1.
+    std::unique_ptr<ReplayWindow[]> windows;  // All up to here share a cache line.
     Aead opener;
     Aead sealer;
 };

@@ -34,7 +34,7 @@ public:
 
     // Only for a fresh counter, and only once its datagram has opened.
     void accept(std::uint64_t counter) noexcept {
-        if (counter / 64 >= first_word_ + bitmap_words) {
+        if (counter / 64 >= first_word_ + bitmap_words) [[unlikely]] {
             slide(counter / 64 + 1 - bitmap_words);
         }
         if (counter / 64 >= first_word_) [[likely]] {

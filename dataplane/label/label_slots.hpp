@@ -24,47 +24,72 @@ constexpr Tick tick_at(Instant now) noexcept {
 }
 
 // A label keeps its slot for this long after its last frame, at both ends. So a flood of new headers finds
-// the table full, and evicts nothing that is in use.
+// the table full, and evicts nothing that is in use. It can keep out the labels that a rekey calls for.
 inline constexpr Duration label_hold = 32s;
+
+inline std::uint64_t fold_product(std::uint64_t a, std::uint64_t b) noexcept {
+    const __uint128_t product = static_cast<__uint128_t>(a) * b;
+    return static_cast<std::uint64_t>(product) ^ static_cast<std::uint64_t>(product >> 64);
+}
 
 // Open addressing, in which a slot is never emptied, only given to another label. What every frame needs is
 // kept apart from the headers, so that it stays in the cache.
 template <typename Entry>
 class LabelSlots {
 public:
-    static constexpr int slot_bits = 16;
-    static constexpr int probes = 8;
-    static_assert(1 << slot_bits == std::numeric_limits<LabelSlot>::max() + 1);
+    static constexpr int slot_bits = 17;
+    static constexpr LabelSlot slot_mask = (1 << slot_bits) - 1;
+    static constexpr int probes = 16;
 
-    explicit LabelSlots(bool huge_pages) : entries_(1 << slot_bits, huge_pages), headers_(1 << slot_bits) {}
+    // Frames go to entries at random, so with small pages most would miss the TLB too.
+    explicit LabelSlots(bool huge_pages)
+        : entries_(1 << slot_bits, true), headers_(1 << slot_bits, huge_pages) {}
 
     Entry& operator[](LabelSlot slot) const noexcept { return entries_[slot]; }
-    [[nodiscard]] StoredHeader& header(LabelSlot slot) const noexcept { return headers_[slot]; }
-    void prefetch_slot(LabelSlot slot) const noexcept { prefetch(&entries_[slot], 1); }
+    [[nodiscard]] const StoredHeader& header(LabelSlot slot) const noexcept {
+        return headers_[entries_[slot].header];
+    }
+
+    // Then the entries no longer stay in the cache.
+    [[nodiscard]] bool has_many() const noexcept { return headers_used_ > 512; }
+    // Only the low bits count, so a sent label serves too.
+    void prefetch_slot(LabelSlot slot) const noexcept { prefetch(&entries_[slot & slot_mask], 1); }
 
 protected:
-    // These two move `slot` on from where the hash points. False if there is no such slot.
+    static constexpr LabelSlot slots_per_line = cache_line / sizeof(Entry);
+
+    // Probing starts at the start of a cache line.
+    static LabelSlot home_for(std::uint64_t hash) noexcept { return hash & slot_mask & -slots_per_line; }
+
+    // These two move `slot` on from its home. False if there is no such slot.
     template <typename Matches>
     bool find_from(LabelSlot& slot, Matches matches) const noexcept {
-        for (int probe = 0; probe < probes && !entries_[slot].is_empty(); ++probe, ++slot) {
-            if (matches(slot)) [[likely]] {
-                return true;
+        for (int probe = 0; !matches(slot); slot = (slot + 1) & slot_mask) {
+            if (entries_[slot].is_empty() || ++probe == probes) {
+                return false;
             }
         }
-        return false;
+        return true;
     }
     bool find_room_from(LabelSlot& slot, Tick now) const noexcept {
-        for (int probe = 0; probe < probes; ++probe, ++slot) {
-            if (entries_[slot].is_empty() || now - entries_[slot].used > ticks_in(label_hold)) {
-                return true;
-            }
-        }
-        return false;
+        return find_from(slot, [&](LabelSlot each) {
+            return entries_[each].is_empty() || now - entries_[each].used > ticks_in(label_hold);
+        });
+    }
+
+    // A slot gets its place among the headers when it is first used, so they take only the pages that they
+    // fill.
+    void fill(LabelSlot slot, Entry entry, const FrameHeader& header) noexcept {
+        entry.header = entries_[slot].is_empty() ? headers_used_++ : entries_[slot].header;
+        entries_[slot] = entry;
+        headers_[entry.header].assign(header);
+        prefetch(&headers_[(headers_used_ + 2) & slot_mask], sizeof(StoredHeader));
     }
 
 private:
     ZeroPages<Entry> entries_;
     ZeroPages<StoredHeader> headers_;
+    std::uint32_t headers_used_ = 0;
 };
 
 }  // namespace xylem

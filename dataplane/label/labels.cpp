@@ -16,4 +16,16 @@ namespace xylem {
     return frame;
 }
 
+Label Labels::compress(Packet& frame, LaneId lane, Instant now) noexcept {
+    FrameHeader header;
+    if (!header.read_with_payload(frame.bytes()) ||
+        !tx.find_or_add(lane, header, tick_at(now), frame.label)) {
+        return no_label;
+    }
+    frame.form = FrameForm::tx_label;
+    frame.sequence = header.sequence;
+    frame.set_bytes(frame.bytes().subspan(header.size));
+    return tx.label_in(frame.label);
+}
+
 }  // namespace xylem

@@ -29,6 +29,10 @@ public:
         return frame->is_labelled() ? restore_header(frame) : frame;
     }
 
+    // The other way, for a frame that is about to be sent on that lane. It stays whole if this gives
+    // no_label.
+    Label compress(Packet& frame, LaneId lane, Instant now) noexcept;
+
     RxLabels rx;
     TxLabels tx;
 

@@ -20,7 +20,7 @@ struct RxLabel {
     std::uint64_t name;
     Tick used;
     LabelSwap swap;
-    std::uint32_t unused;
+    std::uint32_t header;
 };
 static_assert(cache_line % sizeof(RxLabel) == 0);
 
@@ -33,7 +33,11 @@ public:
         return std::uint64_t{space} << 32 | std::uint64_t{channel} << 24 | label;
     }
 
-    void prefetch_name(std::uint64_t name) const noexcept { prefetch_slot(home_of(name)); }
+    void prefetch_name(std::uint64_t name) const noexcept {
+        const LabelSlot home = home_of(name);
+        prefetch_slot(home);
+        prefetch_slot(home + slots_per_line);
+    }
 
     // For a frame that uses the label.
     [[nodiscard]] bool find(std::uint64_t name, Tick now, LabelSlot& slot) noexcept {
@@ -55,16 +59,14 @@ public:
         if (offered.prefix.size() > StoredHeader::max_prefix || !find_room_from(slot, now)) {
             return Outcome::no_room;
         }
-        (*this)[slot] = {.name = name, .used = now};
-        header(slot).assign(offered);
+        fill(slot, {.name = name, .used = now}, offered);
         return Outcome::known;
     }
 
 private:
     // Peers choose labels, so the multiplier is secret.
     [[nodiscard]] LabelSlot home_of(std::uint64_t name) const noexcept {
-        const std::uint64_t mixed = name * multiplier_;
-        return static_cast<LabelSlot>((mixed ^ mixed >> 32) * multiplier_ >> (64 - slot_bits));
+        return home_for(fold_product(name, multiplier_) >> 24);
     }
 
     std::uint64_t multiplier_;

@@ -1,14 +1,6 @@
 #include "dataplane/label/tx_labels.hpp"
 
 namespace xylem {
-namespace {
-
-std::uint64_t fold_product(std::uint64_t a, std::uint64_t b) noexcept {
-    const __uint128_t product = static_cast<__uint128_t>(a) * b;
-    return static_cast<std::uint64_t>(product) ^ static_cast<std::uint64_t>(product >> 64);
-}
-
-}  // namespace
 
 // Strangers choose headers, so the seed is secret. All that a collision can cost is a label.
 std::uint64_t TxLabels::hash_of(LaneId lane, const FrameHeader& header) const noexcept {
@@ -30,17 +22,18 @@ bool TxLabels::find_or_add(LaneId lane, const FrameHeader& wanted, Tick now, Lab
         return false;
     }
     const std::uint64_t hash = hash_of(lane, wanted);
-    const auto fingerprint = static_cast<std::uint16_t>(hash >> slot_bits);
+    const auto fingerprint = static_cast<std::uint32_t>(hash >> 55);
     const auto matches = [&](LabelSlot each) {
-        return (*this)[each].fingerprint == fingerprint && header(each).matches(wanted);
+        return !(*this)[each].is_empty() && (*this)[each].fingerprint == fingerprint &&
+               header(each).matches(wanted);
     };
-    if (slot = static_cast<LabelSlot>(hash); !find_from(slot, matches)) [[unlikely]] {
-        if (slot = static_cast<LabelSlot>(hash); !find_room_from(slot, now)) {
+    const auto home = home_for(hash);
+    if (slot = home; !find_from(slot, matches)) [[unlikely]] {
+        if (slot = home; !find_room_from(slot, now)) {
             return false;
         }
-        const auto generation = static_cast<std::uint8_t>((*this)[slot].generation % generations + 1);
-        (*this)[slot] = {.fingerprint = fingerprint, .generation = generation};
-        header(slot).assign(wanted);
+        const std::uint32_t generation = (*this)[slot].generation % generations + 1U;
+        fill(slot, {.fingerprint = fingerprint, .generation = generation}, wanted);
     }
     (*this)[slot].used = now;
     return true;

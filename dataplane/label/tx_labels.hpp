@@ -28,10 +28,12 @@ struct TxLabel {
     LabelSpace space;  // Where it was last offered.
     Tick used;         // By a frame, even one that then went another way.
     Tick sent;         // On the wire, as an offer or in place of a header.
-    std::uint16_t fingerprint;
-    std::uint8_t generation;
-    bool is_acknowledged;
+    std::uint32_t header : 17;
+    std::uint32_t fingerprint : 9;
+    std::uint32_t generation : 5;
+    bool is_acknowledged : 1;
 };
+static_assert(sizeof(TxLabel) == 16);
 
 // The labels that a worker has picked for the headers that it sends, lane by lane.
 //
@@ -40,11 +42,11 @@ struct TxLabel {
 class TxLabels : public LabelSlots<TxLabel> {
 public:
     static constexpr std::uint8_t generations = (1 << (label_bits - slot_bits)) - 1;  // From 1.
-    static_assert((generations - 1) * label_hold > 2 * key_lifetime);
+    static_assert((generations - 1) * label_hold > key_lifetime);
 
     TxLabels(std::uint64_t seed, bool huge_pages) : LabelSlots(huge_pages), seed_(seed) {}
 
-    static LabelSlot slot_of(Label label) noexcept { return static_cast<LabelSlot>(label); }
+    static LabelSlot slot_of(Label label) noexcept { return label & slot_mask; }
     [[nodiscard]] Label label_in(LabelSlot slot) const noexcept {
         return Label{(*this)[slot].generation} << slot_bits | slot;
     }

@@ -53,9 +53,19 @@ public:
 
     // For a frame that goes with its header: the label that it should offer, if any.
     Label take_offer(const Terms& terms) noexcept {
+        terms.stats.label_overflows.add(kind_ == Kind::split && label_ == nullptr ? 1 : 0);
         return kind_ == Kind::split && label_ != nullptr && label_->take_offer(terms.space, terms.now)
                    ? terms.labels.tx.label_in(slot_)
                    : no_label;
+    }
+
+    // For a frame that is_labelled(): its record, but for any size.
+    Block take_labelled(bool is_last, const Terms& terms) noexcept {
+        label_->sent = terms.now;
+        terms.stats.lane_tx_labelled.add();
+        const std::uint64_t flags = LabelField::is_frame | (is_last ? 0 : LabelField::has_size);
+        return {flags << 56 | std::uint64_t{terms.labels.tx.label_in(slot_)} << 40 | sequence_.number() >> 8,
+                sequence_.number() << 56};
     }
 
     // Writes the record, and leaves the payload in the frame. Returns the end. The record may overlay the
@@ -63,11 +73,7 @@ public:
     std::uint8_t* write(std::uint8_t* to, Packet& frame, bool is_last, const Terms& terms) noexcept {
         const ByteSpan payload = frame.bytes().subspan(header_size_);
         if (is_labelled()) [[likely]] {
-            label_->sent = terms.now;
-            terms.stats.lane_tx_labelled.add();
-            to = LabelField::write(to, terms.labels.tx.label_in(slot_),
-                                   LabelField::is_frame | (is_last ? 0 : LabelField::has_size));
-            to = put_bytes(to, sequence_);
+            to = put_bytes(to, {take_labelled(is_last, terms).data(), labelled_record_size});
             to = is_last ? to : put_size(to, payload.size());
         } else {
             to = write_with_header(to, frame, terms);
@@ -89,7 +95,7 @@ private:
 
     bool split(const Packet& frame, const Terms& terms) noexcept {
         FrameHeader header;
-        if (!header.read(frame.bytes()) || header.size == frame.size) {
+        if (!header.read_with_payload(frame.bytes())) {
             return false;
         }
         sequence_ = header.sequence;
@@ -107,7 +113,6 @@ private:
             const std::size_t payload = payload_size(frame);
             to = put_record_header(to, RecordKind::split_frame, size_ - record_header_size - payload);
             to = put_size(LabelField::write(to, take_offer(terms)), payload);
-            terms.stats.label_overflows.add(label_ == nullptr ? 1 : 0);
         }
         if (frame.is_labelled()) {
             return terms.labels.header_of(frame).write(to, frame.sequence);

@@ -33,6 +33,7 @@ bool Lane::configure(const LaneEntry& entry, bool port_has_gso, Instant now) {
             key->label_space = context_.labels.new_space();
         }
     }
+    cover_ = keys_.sealing() != nullptr ? keys_.sealing()->lane_cover() : LaneCover::all;
     port_has_gso_ = port_has_gso;
     if (std::exchange(candidate_, entry.candidate) != entry.candidate) {
         candidate_token_ = 0;

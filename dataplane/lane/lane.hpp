@@ -106,21 +106,20 @@ public:
     [[nodiscard]] std::size_t open(const RxDatagram& datagram, const LaneHeader& header, Instant now,
                                    OpenedDatagram& opened) noexcept;
     // For each that has opened. Appends its frames and markers, which may borrow the datagram's bytes.
-    void read_records(const OpenedDatagram& datagram, Instant now, PacketList& frames) noexcept;
+    void read_records(const OpenedDatagram& datagram, TreePort from, Instant now,
+                      PacketList& frames) noexcept;
 
     // Sending: lane_tx.cpp. Each buffer must hold the path's max_datagram.
 
     // Makes one datagram of up to `size` bytes: as many of the frames that wait as fit, or a fragment of the
     // first. The queue's peek() must have given one, and can_seal() must hold. The size is 0 if that frame
     // was dropped.
-    TxPayload seal_frames(QueueReader& queue, std::size_t size, std::uint8_t* buffer, Instant now) noexcept;
+    TxPayload seal_frames(QueueReader queue, std::size_t size, std::uint8_t* buffer, Instant now) noexcept;
     // While this holds, the driver must call one of the next two, and nothing else.
     [[nodiscard]] bool has_fragments_left() const noexcept { return fragmenting_.frame != nullptr; }
     TxPayload seal_fragment(std::uint8_t* buffer) noexcept;
     void release_fragmented_frame() noexcept;
 
-    // For a whole frame that is about to be sent. Gives it the labelled form, unless it returns no_label.
-    Label pick_label(Packet& frame, Instant now) noexcept;
     void handle(const handoff::LabelsAnswered& answered, Instant now) noexcept;
 
     // It follows the frames that have been sealed, and comes out among them at the other end.
@@ -165,15 +164,17 @@ private:
 
     TxPayload seal_alone(Packet* frame, FrameRecord& record, const FrameRecord::Terms& terms,
                          std::uint8_t* buffer) noexcept;
-    TxPayload seal_batch(QueueReader& queue, Packet* frame, FrameRecord& record,
+    TxPayload seal_labelled(Packet* frame, FrameRecord& record, const FrameRecord::Terms& terms,
+                            std::uint8_t* buffer) noexcept;
+    TxPayload seal_batch(QueueReader queue, Packet* frame, FrameRecord& record,
                          const FrameRecord::Terms& terms, std::size_t room, std::uint8_t* buffer) noexcept;
     TxPayload start_fragments(Packet* frame, FrameRecord& record, const FrameRecord::Terms& terms,
                               std::size_t room, std::uint8_t* buffer) noexcept;
     void release_sealed(Packet* frame) noexcept;
     void send(RecordKind kind, ByteView body, Instant now, std::size_t probe_size = 0,
               bool to_candidate = false) noexcept;
-    TxPayload seal_records(ByteView records, std::size_t passed, std::uint8_t* buffer,
-                           bool is_probe = false) noexcept;
+    std::uint32_t seal_records(ByteView records, std::size_t passed, std::uint8_t* buffer,
+                               bool is_probe = false) noexcept;
 
     void handle_reply(RecordKind kind, const Stamp& reply, Instant now) noexcept;
     void probe_candidate(Instant now);
@@ -191,6 +192,7 @@ private:
     Instant next_traffic_note_;
     LaneId id_;
     bool has_output_ = false;
+    LaneCover cover_ = LaneCover::all;  // The sealing key's, known before that is in the cache.
     LanePath path_;
     struct {
         Packet* frame = nullptr;
@@ -202,6 +204,7 @@ private:
     std::uint64_t serial_;
 
     LanePath candidate_;
+    RateLimit label_replies_{100us, 1024};  // They go ahead of the queues.
     RateLimit move_reports_{250ms, 1};
     boost::container::static_vector<LaneOutput, max_outputs> outputs_;
 

@@ -9,76 +9,68 @@ constexpr Duration least_scan_interval = 100us;
 
 }  // namespace
 
-// In passes: the ciphers of one datagram and the next overlap, and their labels arrive in the cache
-// meanwhile.
+// In passes, so that the ciphers of one datagram and the next overlap, and so do their cache misses.
 [[gnu::flatten]] void LaneDriver::receive(std::span<const RxDatagram> batch) noexcept {
-    const bool prefetches = lanes.has_many();
     while (!batch.empty()) {
         std::size_t count = 0;
-        for (; count < opened.size() && !batch.empty(); batch = batch.subspan(1)) {
-            if (prefetches) {
-                prefetch_for(batch.subspan(1));
+        for (; count < arrivals.size() && !batch.empty(); batch = batch.subspan(1)) {
+            count += find_lane(batch.front(), arrivals[count]) ? 1 : 0;
+        }
+        const std::span burst = std::span(arrivals).first(count);
+        if (lanes.has_many()) {
+            prefetch_for(burst);
+        }
+        for (Arrival& each : burst) {
+            const std::size_t owner = each.lane->open(*each.datagram, each.header, turn.now, each.opened);
+            if (owner != handoffs.self()) [[unlikely]] {
+                handoffs.send_unopened(owner, each.datagram->source, each.datagram->payload);
             }
-            count += open(batch.front(), opened[count]) ? 1 : 0;
         }
-        for (const auto& [lane, datagram] : std::span(opened).first(count)) {
-            lane->prefetch_label(datagram);
+        for (const Arrival& each : burst.first(lanes.has_many_labels() ? count : 0)) {
+            each.lane->prefetch_label(each.opened);
         }
-        for (const auto& [lane, datagram] : std::span(opened).first(count)) {
-            read_records(*lane, datagram);
+        for (const Arrival& each : burst) {
+            if (each.opened.records != nullptr) [[likely]] {
+                read_records(*each.lane, each.opened);
+            }
         }
     }
 }
 
-bool LaneDriver::open(const RxDatagram& datagram, Opened& into) noexcept {
-    LaneHeader header;
-    if (!header.read(datagram.payload)) [[unlikely]] {
-        const bool is_foreign = header.version == LaneVersion::unknown &&
+bool LaneDriver::find_lane(const RxDatagram& datagram, Arrival& arrival) noexcept {
+    if (!arrival.header.read(datagram.payload)) [[unlikely]] {
+        const bool is_foreign = arrival.header.version == LaneVersion::unknown &&
                                 datagram.payload.size() >= datagram_overhead(LaneVersion::v2);
         stats.count_drop(is_foreign ? DropReason::lane_unknown_version : DropReason::lane_malformed);
         return false;
     }
-    into.lane = lanes.find_in_use(KeyIndex::entry(header.index));
-    if (into.lane == nullptr) [[unlikely]] {
+    arrival.datagram = &datagram;
+    arrival.lane = lanes.find_in_use(KeyIndex::entry(arrival.header.index));
+    if (arrival.lane == nullptr) [[unlikely]] {
         stats.count_drop(DropReason::lane_unknown_key);
-        return false;
     }
-    if (const std::size_t owner = into.lane->open(datagram, header, turn.now, into.datagram);
-        owner != handoffs.self()) [[unlikely]] {
-        handoffs.send_unopened(owner, datagram.source, datagram.payload);
-    }
-    return into.datagram.records != nullptr;
+    return arrival.lane != nullptr;
+}
+
+// Lane, key and window each lead to the next. Datagrams in a row are often of one lane.
+void LaneDriver::prefetch_for(std::span<const Arrival> burst) noexcept {
+    const auto for_each_lane = [&](auto prefetch_part) {
+        const Lane* last = nullptr;
+        for (const Arrival& each : burst) {
+            if (std::exchange(last, each.lane) != each.lane) {
+                prefetch_part(*each.lane, each.header);
+            }
+        }
+    };
+    for_each_lane([](const Lane& lane, const LaneHeader&) { lane.prefetch_self(); });
+    for_each_lane([](const Lane& lane, const LaneHeader& header) { lane.prefetch_opening_key(header); });
+    for_each_lane([](const Lane& lane, const LaneHeader& header) { lane.prefetch_window(header); });
 }
 
 void LaneDriver::read_records(Lane& lane, const OpenedDatagram& datagram) noexcept {
-    PacketList found;
-    lane.read_records(datagram, turn.now, found);
-    const TreePort from = lanes.user_of(lane).peer;
-    while (Packet* frame = found.pop()) {
-        frame->from = from;
-        frames.push(frame);
-    }
+    lane.read_records(datagram, lanes.user_of(lane).peer, turn.now, frames);
     if (lane.has_output()) [[unlikely]] {
         drain(lane);
-    }
-}
-
-// Lane, key and window each lead to the next, so they are fetched for three datagrams ahead.
-void LaneDriver::prefetch_for(std::span<const RxDatagram> upcoming) const noexcept {
-    for (std::size_t ahead = 0; ahead < std::min<std::size_t>(upcoming.size(), 3); ++ahead) {
-        LaneHeader header;
-        const Lane* lane =
-            header.read(upcoming[ahead].payload) ? lanes.find(KeyIndex::entry(header.index)) : nullptr;
-        if (lane == nullptr) {
-            continue;
-        }
-        if (ahead == 2) {
-            lane->prefetch_self();
-        } else if (ahead == 1) {
-            lane->prefetch_opening_key(header);
-        } else {
-            lane->prefetch_window(header);
-        }
     }
 }
 
@@ -86,20 +78,15 @@ bool LaneDriver::transmit(Lane& lane, Shaper& shaper, QueueReader queue, std::si
     DatagramPort& port = ports[lane.path().port];
     bool any = false;
     while (queue.peek() != nullptr && shaper.allows(turn) && port.flush_for_room() &&
-           lane.can_seal(turn.now)) {
+           (!any || lane.can_seal(turn.now))) {
         std::uint8_t* buffer = port.reserve();
         if (buffer == nullptr) [[unlikely]] {
             turn.retry_soon();
             break;
         }
-        commit(shaper, lane.path(), lane.seal_frames(queue, datagram_size, buffer, turn.now));
-        while (lane.has_fragments_left()) {
-            if (buffer = port.reserve(); buffer != nullptr) {
-                commit(shaper, lane.path(), lane.seal_fragment(buffer));
-            } else {
-                lane.release_fragmented_frame();
-                count_unsent();
-            }
+        commit(port, shaper, lane.path(), lane.seal_frames(queue, datagram_size, buffer, turn.now));
+        if (lane.has_fragments_left()) [[unlikely]] {
+            send_fragments(lane, port, shaper);
         }
         any = true;
     }
@@ -114,10 +101,28 @@ void LaneDriver::send_marker(Lane& lane, ByteView body) noexcept {
     drain(lane);
 }
 
-void LaneDriver::commit(Shaper& shaper, const LanePath& path, TxPayload payload) noexcept {
-    if (payload.size != 0) [[likely]] {
-        shaper.charge(header_size_for(path.remote) + payload.size, turn.now);
-        ports.commit(path, payload);
+[[gnu::noinline, gnu::flatten]] void LaneDriver::send_fragments(Lane& lane, DatagramPort& port,
+                                                                Shaper& shaper) noexcept {
+    while (lane.has_fragments_left()) {
+        if (std::uint8_t* buffer = port.reserve()) {
+            commit(port, shaper, lane.path(), lane.seal_fragment(buffer));
+        } else {
+            lane.release_fragmented_frame();
+            count_unsent();
+        }
+    }
+}
+
+void LaneDriver::commit(DatagramPort& port, Shaper& shaper, const LanePath& path,
+                        TxPayload payload) noexcept {
+    if (payload.size == 0) [[unlikely]] {
+        return;
+    }
+    shaper.charge(header_size_for(path.remote) + payload.size, turn.now);
+    if (payload.rx_buffer != 0) {
+        port.commit(path, payload, ports.take_received(payload.rx_buffer));
+    } else {
+        port.commit(path, payload);
     }
 }
 
@@ -161,7 +166,7 @@ void LaneDriver::take(const handoff::LabelsAnswered& answered) noexcept {
 void LaneDriver::carry_out(Lane& lane, const SendRecord& record) noexcept {
     const LanePath& path = lane.path_for(record);
     if (std::uint8_t* buffer = ports[path.port].reserve()) {
-        commit(*lanes.user_of(lane).shaper, path, lane.seal(record, buffer));
+        commit(ports[path.port], *lanes.user_of(lane).shaper, path, lane.seal(record, buffer));
     } else {
         count_unsent();
     }

@@ -11,7 +11,7 @@ struct LaneDriver {
     void receive(std::span<const RxDatagram> batch) noexcept;
 
     // Frames -> the lane's port, until the queue is empty, the port is full or the rate forbids more. True if
-    // any went.
+    // any went. The size is the lane's datagram_size(), and not 0.
     bool transmit(Lane& lane, Shaper& shaper, QueueReader queue, std::size_t datagram_size) noexcept;
     void send_marker(Lane& lane, ByteView body) noexcept;
 
@@ -42,18 +42,21 @@ struct LaneDriver {
     // By lane id, the serial of the lane that the control plane has heard is up.
     std::vector<std::uint64_t> reported_up = std::vector<std::uint64_t>(max_lanes);
 
-    struct Opened {
-        Lane* lane;
-        OpenedDatagram datagram;
+    struct Arrival {
+        const RxDatagram* datagram = nullptr;
+        Lane* lane = nullptr;
+        LaneHeader header;
+        OpenedDatagram opened{};
     };
-    std::array<Opened, receive_burst_size> opened{};
+    std::array<Arrival, burst_size> arrivals{};
 
 private:
-    bool open(const RxDatagram& datagram, Opened& into) noexcept;
+    bool find_lane(const RxDatagram& datagram, Arrival& arrival) noexcept;
+    static void prefetch_for(std::span<const Arrival> burst) noexcept;
     void read_records(Lane& lane, const OpenedDatagram& datagram) noexcept;
-    void prefetch_for(std::span<const RxDatagram> upcoming) const noexcept;
 
-    void commit(Shaper& shaper, const LanePath& path, TxPayload payload) noexcept;
+    void send_fragments(Lane& lane, DatagramPort& port, Shaper& shaper) noexcept;
+    void commit(DatagramPort& port, Shaper& shaper, const LanePath& path, TxPayload payload) noexcept;
     void count_unsent() noexcept;
 
     void drain(Lane& lane) noexcept;

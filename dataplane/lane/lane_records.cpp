@@ -6,10 +6,12 @@ namespace xylem {
 // It goes through one datagram. Each take_...() is false if the rest of that cannot be read.
 class Lane::RecordReader {
 public:
-    RecordReader(Lane& lane, const OpenedDatagram& datagram, Instant now, PacketList& frames) noexcept
+    RecordReader(Lane& lane, const OpenedDatagram& datagram, TreePort from, Instant now,
+                 PacketList& frames) noexcept
         : lane_(lane),
           context_(lane.context_),
           datagram_(datagram),
+          from_(from),
           now_(now),
           frames_(frames),
           records_(datagram.records),
@@ -57,6 +59,7 @@ private:
     void put(Packet* frame, FrameType type = FrameType::traffic) noexcept {
         if (frame != nullptr) [[likely]] {
             frame->type = type;
+            frame->from = from_;
             frame->follows_source_route =
                 type == FrameType::traffic && !frame->is_labelled() && has_port_list(frame->bytes());
             frames_.push(frame);
@@ -85,14 +88,14 @@ private:
             reply(label, LabelField::is_unknown);
             return true;
         }
-        context_.labels.tx.prefetch_slot(TxLabels::slot_of(context_.labels.rx[slot].swap.label));
+        context_.labels.tx.prefetch_slot(context_.labels.rx[slot].swap.label);
         Packet* frame = rest_.empty()              ? reuse_records_for(payload)
                         : datagram_.passed.empty() ? context_.pool.copy(payload)
                                                    : context_.pool.borrow(payload);
         if (frame != nullptr) [[likely]] {
             frame->form = FrameForm::rx_label;
             frame->label = slot;
-            frame->sequence = load_array<sizeof(Sequence)>(record + label_size);
+            frame->sequence = load_plain<Sequence>(record + label_size);
             frame->rx_buffer = size == datagram_.passed.size() ? datagram_.rx_buffer : 0;
         }
         put(frame);
@@ -212,12 +215,19 @@ private:
 
     [[gnu::noinline]] void send_reply() noexcept {
         LabelReply::write_head(reply_.data(), datagram_.key->remote_index, datagram_.channel);
-        lane_.send(RecordKind::label_reply, ByteView(reply_).first(std::exchange(reply_size_, 0)), now_);
+        const ByteView body = ByteView(reply_).first(std::exchange(reply_size_, 0));
+        if (lane_.label_replies_.allow(now_)) {
+            lane_.send(RecordKind::label_reply, body, now_);
+        } else {  // The labels will be offered again.
+            context_.stats.made[Made::notice].add();
+            context_.stats.count_drop(DropReason::rate_limited);
+        }
     }
 
     Lane& lane_;
     LaneContext& context_;
     const OpenedDatagram& datagram_;
+    TreePort from_;
     Instant now_;
     PacketList& frames_;
     Packet* records_;  // Null once a frame has it.
@@ -227,11 +237,15 @@ private:
     std::array<std::uint8_t, LabelReply::max_size> reply_;
 };
 
-void Lane::read_records(const OpenedDatagram& datagram, Instant now, PacketList& frames) noexcept {
-    RecordReader(*this, datagram, now, frames).run();
+void Lane::read_records(const OpenedDatagram& datagram, TreePort from, Instant now,
+                        PacketList& frames) noexcept {
+    RecordReader(*this, datagram, from, now, frames).run();
 }
 
 void Lane::prefetch_label(const OpenedDatagram& datagram) const noexcept {
+    if (datagram.records == nullptr) [[unlikely]] {
+        return;
+    }
     const std::uint8_t* record = datagram.records->data;  // If it is shorter, a tag's room follows.
     const Label label =
         LabelField::read((record[0] & LabelField::is_frame) != 0 ? record : record + record_header_size);

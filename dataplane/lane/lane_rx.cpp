@@ -92,7 +92,11 @@ void Lane::prefetch_opening_key(const LaneHeader& header) const noexcept {
     if (const LiveKey* key = keys_.in_slot_of(header.index)) {
         prefetch(&stats_);
         prefetch(key);
-        key->opener.prefetch();
+        if (header.passed != 0) {
+            key->opener.prefetch_for_short();
+        } else {
+            key->opener.prefetch();
+        }
     }
 }
 

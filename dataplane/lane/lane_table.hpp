@@ -38,7 +38,8 @@ public:
     [[nodiscard]] LaneUser& user_of(const Lane& lane) noexcept { return by_id_[lane.id()].user; }
     [[nodiscard]] std::span<Lane* const> all() noexcept { return all_; }
     // Then their state no longer stays in the cache.
-    [[nodiscard]] bool has_many() const noexcept { return all_.size() > 32; }
+    [[nodiscard]] bool has_many() const noexcept { return all_.size() > 128; }
+    [[nodiscard]] bool has_many_labels() const noexcept { return context_.labels.rx.has_many(); }
 
 private:
     struct Slot {

@@ -10,8 +10,7 @@ constexpr std::size_t fragment_headers(bool is_split) noexcept {
 
 }  // namespace
 
-TxPayload Lane::seal_frames(QueueReader& queue, std::size_t size, std::uint8_t* buffer,
-                            Instant now) noexcept {
+TxPayload Lane::seal_frames(QueueReader queue, std::size_t size, std::uint8_t* buffer, Instant now) noexcept {
     const LiveKey& key = *keys_.sealing();
     const FrameRecord::Terms terms{context_.labels, context_.stats, id_, key.label_space, tick_at(now)};
     const std::size_t room = size - datagram_overhead(key.lane_version());
@@ -33,43 +32,49 @@ TxPayload Lane::seal_frames(QueueReader& queue, std::size_t size, std::uint8_t* 
 // Where it can, it leaves the payload where it lies, and writes the rest in front of that.
 TxPayload Lane::seal_alone(Packet* frame, FrameRecord& record, const FrameRecord::Terms& terms,
                            std::uint8_t* buffer) noexcept {
-    const LiveKey& key = *keys_.sealing();
-    const std::size_t payload = record.payload_size(*frame);
-    const std::size_t covered = record.size() - payload;
-    std::uint8_t* records = buffer + lane_header_size(key.lane_version());
-    TxPayload sealed;
-    if (record.is_split() && key.lane_cover() == LaneCover::headers) [[likely]] {
-        // The datagram that brought it had at least as much in front.
-        const bool cuts_through = frame->rx_buffer != 0 && record.is_labelled();
-        if (cuts_through) {
-            records = frame->data - tag_size - labelled_record_size;
-            buffer = records - lane_header_size(LaneVersion::v2);
-            context_.stats.lane_tx_in_place.add();
-        }
-        record.write(records, *frame, true, terms);
-        sealed = seal_records({records, covered}, payload, buffer);
-        if (cuts_through) {
-            sealed.rx_buffer = frame->rx_buffer;
-            sealed.start = buffer;
-        } else {
-            put_bytes(records + covered + tag_size, frame->bytes());
-        }
-    } else if (frame->headroom() + frame->size >= record.size()) {
-        records = frame->data + frame->size - record.size();
-        record.write(records, *frame, true, terms);
-        sealed = seal_records({records, record.size()}, 0, buffer);
-    } else {
-        std::uint8_t* end = record.write(records, *frame, true, terms);
-        sealed = seal_records({records, put_bytes(end, frame->bytes())}, 0, buffer);
+    const bool passes = record.is_split() && cover_ == LaneCover::headers;
+    if (passes && record.is_labelled()) [[likely]] {
+        return seal_labelled(frame, record, terms, buffer);
+    }
+    const bool has_headroom = frame->headroom() + frame->size >= record.size();
+    std::uint8_t* records = has_headroom ? frame->data + frame->size - record.size()
+                                         : buffer + lane_header_size(keys_.sealing()->lane_version());
+    std::uint8_t* end = record.write(records, *frame, true, terms);
+    const ByteView payload = frame->bytes();
+    if (!passes) {
+        end = has_headroom ? end + payload.size() : put_bytes(end, payload);
+    }
+    const std::uint32_t size = seal_records({records, end}, passes ? payload.size() : 0, buffer);
+    if (passes) {
+        put_bytes(buffer + size - payload.size(), payload);
     }
     release_sealed(frame);
-    return sealed;
+    return {size};
 }
 
-TxPayload Lane::seal_batch(QueueReader& queue, Packet* frame, FrameRecord& record,
-                           const FrameRecord::Terms& terms, std::size_t room, std::uint8_t* buffer) noexcept {
-    const LiveKey& key = *keys_.sealing();
-    std::uint8_t* const records = buffer + lane_header_size(key.lane_version());
+// Cut-through, if the frame is still in the buffer that brought it: that had at least as much in front.
+TxPayload Lane::seal_labelled(Packet* frame, FrameRecord& record, const FrameRecord::Terms& terms,
+                              std::uint8_t* buffer) noexcept {
+    constexpr std::size_t headers = datagram_overhead(LaneVersion::v2) + labelled_record_size;
+    const ByteSpan payload = frame->bytes().last(record.payload_size(*frame));
+    const RxBufferId rx_buffer = frame->rx_buffer;
+    if (rx_buffer != 0) {
+        buffer = payload.data() - headers;
+        context_.stats.lane_tx_in_place.add();
+    } else {
+        put_bytes(buffer + headers, payload);
+    }
+    const Block block = record.take_labelled(true, terms);
+    release_sealed(frame);
+    return {seal_records({block.data(), labelled_record_size}, payload.size(), buffer), rx_buffer, false,
+            buffer};
+}
+
+[[gnu::noinline, gnu::flatten]] TxPayload Lane::seal_batch(QueueReader queue, Packet* frame,
+                                                           FrameRecord& record,
+                                                           const FrameRecord::Terms& terms, std::size_t room,
+                                                           std::uint8_t* buffer) noexcept {
+    std::uint8_t* const records = buffer + lane_header_size(keys_.sealing()->lane_version());
     std::uint8_t* end = records;
     PacketList passing;
     std::size_t passed = 0;
@@ -81,7 +86,7 @@ TxPayload Lane::seal_batch(QueueReader& queue, Packet* frame, FrameRecord& recor
             return seal_alone(frame, record, terms, buffer);
         }
         end = record.write(end, *frame, is_last, terms);
-        if (record.is_split() && key.lane_cover() == LaneCover::headers) {
+        if (record.is_split() && cover_ == LaneCover::headers) {
             passed += frame->size;
             passing.push(frame);
         } else {
@@ -92,11 +97,11 @@ TxPayload Lane::seal_batch(QueueReader& queue, Packet* frame, FrameRecord& recor
         frame = is_last ? nullptr : queue.take();
         record = next_record;
     }
-    const TxPayload sealed = seal_records({records, end}, passed, buffer);
+    const std::uint32_t size = seal_records({records, end}, passed, buffer);
     for (end += tag_size; Packet* each = passing.pop(); release_sealed(each)) {
         end = put_bytes(end, each->bytes());
     }
-    return sealed;
+    return {size};
 }
 
 void Lane::release_sealed(Packet* frame) noexcept {
@@ -112,7 +117,7 @@ void Lane::release_sealed(Packet* frame) noexcept {
     if (frame == nullptr) {
         return {};
     }
-    const bool passes = record.is_split() && keys_.sealing()->lane_cover() == LaneCover::headers;
+    const bool passes = record.is_split() && cover_ == LaneCover::headers;
     const std::size_t most = room - fragment_headers(record.is_split());
     fragmenting_ = {frame, record.is_split(), record.take_offer(terms), frame->size - (passes ? payload : 0)};
     fragment_ = {static_cast<std::uint16_t>(fragment_.id + 1), 0,
@@ -133,13 +138,13 @@ TxPayload Lane::seal_fragment(std::uint8_t* buffer) noexcept {
     fragment_.write(
         fragmenting_.is_split ? LabelField::write(body, std::exchange(fragmenting_.offer, no_label)) : body);
     const ByteView passed = piece.subspan(covered);
-    const TxPayload sealed = seal_records({record, headers + covered}, passed.size(), buffer);
-    put_bytes(buffer + sealed.size - passed.size(), passed);
+    const std::uint32_t size = seal_records({record, headers + covered}, passed.size(), buffer);
+    put_bytes(buffer + size - passed.size(), passed);
     context_.stats.lane_tx_fragments.add();
     if (++fragment_.index == fragment_.count) {
         release_fragmented_frame();
     }
-    return sealed;
+    return {size};
 }
 
 void Lane::release_fragmented_frame() noexcept {
@@ -163,15 +168,14 @@ TxPayload Lane::seal(const SendRecord& record, std::uint8_t* buffer) noexcept {
     std::uint8_t* start = buffer + lane_header_size(version);
     std::uint8_t* body = put_record_header(start, record.kind, size);
     std::fill(put_bytes(body, ByteView(record.body).first(record.body_size)), body + size, 0);
-    TxPayload payload = seal_records({start, body + size}, 0, buffer, record.kind == RecordKind::probe);
     // A veth or a bridge passes a GSO batch whatever its MTU, which would mislead the search for the PMTU.
-    payload.no_gso = record.probe_size > min_datagram;
-    return payload;
+    return {.size = seal_records({start, body + size}, 0, buffer, record.kind == RecordKind::probe),
+            .no_gso = record.probe_size > min_datagram};
 }
 
 // The records may lie in the buffer, behind the place of the header. The passed bytes are left to the caller.
-TxPayload Lane::seal_records(ByteView records, std::size_t passed, std::uint8_t* buffer,
-                             bool is_probe) noexcept {
+std::uint32_t Lane::seal_records(ByteView records, std::size_t passed, std::uint8_t* buffer,
+                                 bool is_probe) noexcept {
     LiveKey& key = *keys_.sealing();
     const LaneHeader header{.version = key.lane_version(),
                             .channel = is_probe ? probe_channel : context_.worker,
@@ -180,25 +184,12 @@ TxPayload Lane::seal_records(ByteView records, std::size_t passed, std::uint8_t*
                             .covered = records.size(),
                             .passed = passed};
     header.seal(key.sealer, records.data(), buffer);
-    const std::size_t size = header.datagram_size();
+    const auto size = static_cast<std::uint32_t>(header.datagram_size());
     context_.stats.made[Made::datagram].add();
     context_.stats.lane_tx_datagrams.add();
     context_.stats.lane_tx_bytes.add(size);
     stats_.tx_bytes.add(size);
-    return {size};
-}
-
-Label Lane::pick_label(Packet& frame, Instant now) noexcept {
-    const LiveKey* key = keys_.sealing();
-    FrameHeader header;
-    if (key == nullptr || key->label_space == 0 || !header.read(frame.bytes()) || header.size == frame.size ||
-        !context_.labels.tx.find_or_add(id_, header, tick_at(now), frame.label)) {
-        return no_label;
-    }
-    frame.form = FrameForm::tx_label;
-    frame.sequence = header.sequence;
-    frame.set_bytes(frame.bytes().subspan(header.size));
-    return context_.labels.tx.label_in(frame.label);
+    return size;
 }
 
 void Lane::handle(const handoff::LabelsAnswered& answered, Instant /*now*/) noexcept {
@@ -217,7 +208,11 @@ void Lane::handle(const handoff::LabelsAnswered& answered, Instant /*now*/) noex
 void Lane::prefetch_sealing_key() const noexcept {
     if (const LiveKey* key = keys_.sealing()) {
         prefetch(key);
-        key->sealer.prefetch();
+        if (cover_ == LaneCover::headers) {
+            key->sealer.prefetch_for_short();
+        } else {
+            key->sealer.prefetch();
+        }
         prefetch(&stats_);
         prefetch(&status_);
     }

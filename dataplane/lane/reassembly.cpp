@@ -21,7 +21,7 @@ Packet* Reassembly::add(std::uint64_t lane, std::uint8_t channel, ByteView recor
                now - other.started < patience;
     });
     if (open == open_.end()) {
-        make_room(lane, now);
+        make_room(lane, channel, header.id, now);
         Packet* frame = pool_.allocate(header.total);
         if (frame == nullptr) {
             stats_.count_drop(DropReason::no_buffer);
@@ -41,9 +41,11 @@ Packet* Reassembly::add(std::uint64_t lane, std::uint8_t channel, ByteView recor
     return frame;
 }
 
-void Reassembly::make_room(std::uint64_t lane, Instant now) noexcept {
-    while (!open_.empty() && now - open_.front().started >= patience) {
-        abandon(open_.begin());
+void Reassembly::make_room(std::uint64_t lane, std::uint8_t channel, std::uint16_t id, Instant now) noexcept {
+    for (auto open = open_.begin(); open != open_.end();) {
+        const bool is_overtaken = open->lane == lane && open->channel == channel &&
+                                  std::abs(static_cast<std::int16_t>(id - open->header.id)) > max_id_distance;
+        open = is_overtaken || now - open->started >= patience ? abandon(open) : open + 1;
     }
     const auto is_lanes = [&](const Open& open) { return open.lane == lane; };
     if (std::cmp_greater_equal(std::count_if(open_.begin(), open_.end(), is_lanes), max_open_per_lane)) {
@@ -53,9 +55,9 @@ void Reassembly::make_room(std::uint64_t lane, Instant now) noexcept {
     }
 }
 
-void Reassembly::abandon(std::vector<Open>::iterator open) noexcept {
+Reassembly::OpenFrames::iterator Reassembly::abandon(OpenFrames::iterator open) noexcept {
     pool_.drop(open->frame, DropReason::reassembly_abandoned);
-    open_.erase(open);
+    return open_.erase(open);
 }
 
 }  // namespace xylem

@@ -13,7 +13,10 @@ class Reassembly {
 public:
     static constexpr std::size_t max_open = 64;
     static constexpr std::size_t max_open_per_lane = 8;
-    static constexpr Duration patience = 1s;  // Far less than a sender needs to reuse an id.
+    static constexpr Duration patience = 1s;
+    // A fast sender reuses an id well within that time, so a frame is also given up once so many have
+    // followed.
+    static constexpr int max_id_distance = 4096;
 
     Reassembly(PacketPool& pool, WorkerStats& stats);
 
@@ -33,13 +36,14 @@ private:
         Packet* frame = nullptr;
         std::bitset<256> arrived;
     };
+    using OpenFrames = std::vector<Open>;
 
-    void make_room(std::uint64_t lane, Instant now) noexcept;
-    void abandon(std::vector<Open>::iterator open) noexcept;
+    void make_room(std::uint64_t lane, std::uint8_t channel, std::uint16_t id, Instant now) noexcept;
+    OpenFrames::iterator abandon(OpenFrames::iterator open) noexcept;
 
     PacketPool& pool_;
     WorkerStats& stats_;
-    std::vector<Open> open_;  // Oldest first.
+    OpenFrames open_;  // Oldest first.
 };
 
 }  // namespace xylem

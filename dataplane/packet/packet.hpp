@@ -10,7 +10,7 @@
 namespace xylem {
 
 // A place in one of a worker's two label tables.
-using LabelSlot = std::uint16_t;
+using LabelSlot = std::uint32_t;
 
 // Whether a frame has its header, or else which table holds that.
 enum class FrameForm : std::uint8_t { whole, whole_with_rx_label, rx_label, tx_label };
@@ -33,22 +33,22 @@ struct alignas(64) Packet {
     std::uint32_t size = 0;
     std::uint32_t footprint = 0;  // The memory that it holds, which is what queues limit.
     std::uint32_t flow = 0;
-    TreePort from = 0;  // The peer that sent it. 0: it was made here.
+    LabelSlot label = 0;
+    Sequence sequence{};       // Of a labelled frame.
+    RxBufferId rx_buffer = 0;  // If its bytes are there, and no other frame's.
+    TreePort from = 0;         // The peer that sent it. 0: it was made here.
     TreePort to = 0;
     SessionSlot session = 0;
     FaceId face = 0;             // The member that sent an ethernet message.
     std::uint16_t gso_size = 0;  // If it is a TSO packet on its way to the host.
     FrameType type = FrameType::traffic;
-    std::uint8_t size_class = 0;
-    bool retried = false;  // The control plane has seen it, and must not get it again.
-    bool native = false;
-    bool follows_source_route = false;  // The list of tree ports that it starts with is still to be read.
-    std::uint8_t ip_start = 0;          // In a frame on its way to a segment.
-    bool pinned = false;                // To its peer, by a detour or a source route: it takes no other.
     FrameForm form = FrameForm::whole;
-    LabelSlot label = 0;
-    Sequence sequence{};       // Of a labelled frame.
-    RxBufferId rx_buffer = 0;  // If its bytes are there, and no other frame's.
+    std::uint8_t size_class = 0;
+    std::uint8_t ip_start = 0;  // In a frame on its way to a segment.
+    bool native = false;
+    bool retried : 1 = false;               // The control plane has seen it, and must not get it again.
+    bool follows_source_route : 1 = false;  // The list of tree ports that it starts with is still to be read.
+    bool pinned : 1 = false;                // To its peer, by a detour or a source route: it takes no other.
     Instant enqueued;
 
     [[nodiscard]] bool is_labelled() const noexcept { return form >= FrameForm::rx_label; }

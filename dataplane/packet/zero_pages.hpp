@@ -13,11 +13,16 @@ template <typename Element>
 class ZeroPages {
 public:
     explicit ZeroPages(std::size_t count, bool huge_pages = false)
-        : elements_(map(count * sizeof(Element), huge_pages), Unmap{count * sizeof(Element)}) {}
+        : elements_(nullptr, Unmap{(count * sizeof(Element) + huge_page - 1) / huge_page * huge_page}) {
+        elements_.reset(map(elements_.get_deleter().size, huge_pages));
+    }
 
     Element& operator[](std::size_t at) const noexcept { return elements_.get()[at]; }
 
 private:
+    static constexpr std::size_t huge_page =
+        2 << 20;  // The kernel aligns a mapping that is made of whole ones.
+
     struct Unmap {
         void operator()(Element* memory) const noexcept { munmap(memory, size); }
         std::size_t size;

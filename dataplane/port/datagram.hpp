@@ -14,12 +14,13 @@ struct RxDatagram {
     RxBufferId rx_buffer = 0;  // Not 0 if that may be written to and sent on.
 };
 
-// A payload that has been put into a port's buffer.
+// A payload that has been put into a port's buffer. It fits two registers.
 struct TxPayload {
-    std::size_t size = 0;
-    bool no_gso = false;  // It must meet the path's MTU by itself.
-    // If it is in a buffer that was received, rather than in the one that was reserved for it.
+    std::uint32_t size = 0;
+    // If it is in a buffer that was received, rather than in the one that was reserved for it: which, and
+    // where.
     RxBufferId rx_buffer = 0;
+    bool no_gso = false;  // It must meet the path's MTU by itself.
     const std::uint8_t* start = nullptr;
 };
 

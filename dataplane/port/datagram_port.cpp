@@ -31,18 +31,18 @@ std::uint8_t* DatagramPort::reserve() noexcept {
     return rte_pktmbuf_mtod(reserved_, std::uint8_t*);
 }
 
-void DatagramPort::commit(const LanePath& path, const TxPayload& payload) noexcept {
+void DatagramPort::commit(const LanePath& path, TxPayload payload) noexcept {
     append(path, payload, std::exchange(reserved_, nullptr));
 }
 
-void DatagramPort::commit(const LanePath& path, const TxPayload& payload, rte_mbuf* received) noexcept {
+void DatagramPort::commit(const LanePath& path, TxPayload payload, rte_mbuf* received) noexcept {
     received->data_off =
         static_cast<std::uint16_t>(payload.start - static_cast<std::uint8_t*>(received->buf_addr));
     received->ol_flags &= RTE_MBUF_F_EXTERNAL | RTE_MBUF_F_INDIRECT;
     append(path, payload, received);
 }
 
-void DatagramPort::append(const LanePath& path, const TxPayload& payload, rte_mbuf* buffer) noexcept {
+void DatagramPort::append(const LanePath& path, TxPayload payload, rte_mbuf* buffer) noexcept {
     buffer->pkt_len = buffer->data_len = static_cast<std::uint16_t>(payload.size);
     if (TxDatagram* place = make_place_for(buffer)) [[likely]] {
         // Field by field: the compiler would copy a temporary, and stall on its stores.

@@ -53,9 +53,9 @@ public:
 
     // Room for the payload of one datagram: the same until commit(). Null if there is no buffer.
     [[nodiscard]] std::uint8_t* reserve() noexcept;
-    void commit(const LanePath& path, const TxPayload& payload) noexcept;
+    void commit(const LanePath& path, TxPayload payload) noexcept;
     // Cut-through: the payload is in a buffer that any port has received.
-    void commit(const LanePath& path, const TxPayload& payload, rte_mbuf* received) noexcept;
+    void commit(const LanePath& path, TxPayload payload, rte_mbuf* received) noexcept;
 
     // For the Ethernet frames that were made for this device elsewhere: by the kernel, or by a worker that
     // has no TX queue on it.
@@ -105,7 +105,7 @@ protected:
     const std::uint16_t number_;
 
 private:
-    void append(const LanePath& path, const TxPayload& payload, rte_mbuf* buffer) noexcept;
+    void append(const LanePath& path, TxPayload payload, rte_mbuf* buffer) noexcept;
     TxDatagram* make_place_for(rte_mbuf* buffer) noexcept;
     void flush() noexcept;
 

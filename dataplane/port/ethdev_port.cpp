@@ -94,18 +94,20 @@ std::span<rte_mbuf*> EthdevPort::divert_exceptions(std::span<rte_mbuf*> burst) n
 }
 
 [[gnu::flatten]] std::size_t EthdevPort::transmit(std::span<TxDatagram> batch) noexcept {
+    const std::uint16_t from_port = source_port();
     for (TxDatagram& datagram : batch) {
         if (!std::exchange(datagram.has_headers, true)) {
-            add_headers(datagram);
+            add_headers(datagram, from_port);
         }
     }
     return queues_.tx_owner == context_.worker ? give_to_device(batch) : pass_to_tx_owner(batch);
 }
 
-void EthdevPort::add_headers(TxDatagram& datagram) const noexcept {
+void EthdevPort::add_headers(TxDatagram& datagram, std::uint16_t from_port) const noexcept {
+    const bool is_v4 = datagram.path.remote.address.is_v4();
     rte_pktmbuf_prepend(datagram.buffer, static_cast<std::uint16_t>(header_size_for(datagram.path.remote)));
-    write_underlay(bytes_in(datagram.buffer), datagram.path, source_port());
-    if (!datagram.path.remote.address.is_v4() && !offload_checksum(datagram.buffer)) {
+    write_underlay(bytes_in(datagram.buffer), datagram.path, from_port);
+    if (!is_v4 && !offload_checksum(datagram.buffer)) {
         add_udp_checksum(bytes_in(datagram.buffer));
     }
 }

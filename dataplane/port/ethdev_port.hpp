@@ -28,7 +28,7 @@ private:
 
     std::span<rte_mbuf*> take_burst(const PortQueue& queue) noexcept;
     std::span<rte_mbuf*> divert_exceptions(std::span<rte_mbuf*> burst) noexcept;
-    void add_headers(TxDatagram& datagram) const noexcept;
+    void add_headers(TxDatagram& datagram, std::uint16_t from_port) const noexcept;
     bool offload_checksum(rte_mbuf* frame) const noexcept;
     std::size_t pass_to_tx_owner(std::span<const TxDatagram> batch) noexcept;
     std::size_t give_to_device(std::span<const TxDatagram> batch) noexcept;

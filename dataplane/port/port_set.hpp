@@ -22,17 +22,12 @@ public:
     // Fills received(), which lasts until release(). True if anything came.
     bool receive() noexcept;
     [[nodiscard]] std::span<const RxDatagram> received() const noexcept { return received_.datagrams; }
+    // To send it on.
+    [[nodiscard]] rte_mbuf* take_received(RxBufferId buffer) noexcept {
+        return std::exchange(received_.buffers[buffer - 1], nullptr);
+    }
     void release() noexcept;
 
-    // To the path's port, in the buffer that was reserved there or in one that was received.
-    void commit(const LanePath& path, const TxPayload& payload) noexcept {
-        if (payload.rx_buffer != 0) {
-            ports_[path.port]->commit(path, payload,
-                                      std::exchange(received_.buffers[payload.rx_buffer - 1], nullptr));
-        } else {
-            ports_[path.port]->commit(path, payload);
-        }
-    }
     // Offers the devices all that waits.
     void flush() noexcept;
     [[nodiscard]] std::size_t waiting() const noexcept;

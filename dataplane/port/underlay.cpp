@@ -12,20 +12,17 @@ constexpr std::uint8_t hop_limit = 64;
 // These two return where the UDP header goes.
 std::uint8_t* write_ipv4(std::uint8_t* ip, const LanePath& path, std::size_t udp_length) noexcept {
     constexpr std::uint32_t dont_fragment = 0x4000;  // Or probes would measure nothing.
-    const std::array<std::uint32_t, 5> words{
-        static_cast<std::uint32_t>(0x45 << 24 | (ipv4_header_size + udp_length)), dont_fragment,
-        hop_limit << 24 | IPPROTO_UDP << 16, load_be<std::uint32_t>(&path.source.bytes[12]),
-        load_be<std::uint32_t>(&path.remote.address.bytes[12])};
-    std::uint64_t sum = 0;
-#pragma GCC unroll 5
-    for (std::size_t at = 0; at < words.size(); ++at) {
-        store_be<std::uint32_t>(ip + 4 * at, words[at]);
-        sum += words[at];
-    }
-    for (int fold = 0; fold < 3; ++fold) {
-        sum = (sum & 0xffff) + (sum >> 16);
-    }
-    store_be<std::uint16_t>(ip + 10, static_cast<std::uint16_t>(~sum));
+    constexpr std::uint32_t ttl_and_protocol = hop_limit << 8 | IPPROTO_UDP;
+    const std::uint64_t length = ipv4_header_size + udp_length;
+    const auto source = load_be<std::uint32_t>(&path.source.bytes[12]);
+    const auto destination = load_be<std::uint32_t>(&path.remote.address.bytes[12]);
+    std::uint64_t sum = 0x4500 + dont_fragment + ttl_and_protocol + length + source + destination;
+    sum = (sum & 0xffff) + (sum >> 16);
+    sum = (sum & 0xffff) + (sum >> 16);
+    sum += sum >> 16;
+    store_be<std::uint64_t>(ip, (0x4500ULL << 16 | length) << 32 | dont_fragment);
+    store_be<std::uint64_t>(ip + 8, (std::uint64_t{ttl_and_protocol} << 16 | (~sum & 0xffff)) << 32 | source);
+    store_be<std::uint32_t>(ip + 16, destination);
     return ip + ipv4_header_size;
 }
 
@@ -67,10 +64,8 @@ void write_underlay(ByteSpan frame, const LanePath& path, std::uint16_t source_p
                             v4 ? ETHERTYPE_IP : ETHERTYPE_IPV6);
     std::uint8_t* ip = &frame[ethernet_header_size];
     std::uint8_t* udp = v4 ? write_ipv4(ip, path, udp_length) : write_ipv6(ip, path, udp_length);
-    store_be<std::uint16_t>(udp, source_port);
-    store_be<std::uint16_t>(udp + 2, path.remote.port);
-    store_be<std::uint16_t>(udp + 4, static_cast<std::uint16_t>(udp_length));
-    store_be<std::uint16_t>(udp + 6, 0);
+    store_be<std::uint64_t>(
+        udp, std::uint64_t{source_port} << 48 | std::uint64_t{path.remote.port} << 32 | udp_length << 16);
 }
 
 void add_udp_checksum(ByteSpan frame) noexcept {

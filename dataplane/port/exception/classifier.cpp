@@ -18,10 +18,17 @@ void ExceptionClassifier::refresh() noexcept {
     }
 }
 
-bool ExceptionClassifier::is_for_lanes(const Dissected& frame) const noexcept {
-    return frame.is_udp() && frame.destination_port() == lane_port_ && frame.transport.size() > 8 &&
-           std::ranges::binary_search(std::span(addresses_.sorted).first(addresses_.count),
-                                      IpAddress::from_wire(frame.destination()));
+bool ExceptionClassifier::is_for_lanes(const Dissected& frame) noexcept {
+    if (!frame.is_udp() || frame.destination_port() != lane_port_ || frame.transport.size() <= 8) {
+        return false;
+    }
+    const std::span known = std::span(addresses_.sorted).first(addresses_.count);
+    if (last_found_ < known.size() && known[last_found_].is(frame.destination())) [[likely]] {
+        return true;
+    }
+    const auto found = std::ranges::equal_range(known, IpAddress::from_wire(frame.destination()));
+    last_found_ = found.begin() - known.begin();
+    return !found.empty();
 }
 
 ExceptionKind ExceptionClassifier::kind_of(const Dissected& frame) const noexcept {

@@ -13,7 +13,7 @@ public:
     // Once a burst.
     void refresh() noexcept;
     // As on a shared port: UDP with a payload, to the lanes' port at one of the host's addresses.
-    [[nodiscard]] bool is_for_lanes(const Dissected& frame) const noexcept;
+    [[nodiscard]] bool is_for_lanes(const Dissected& frame) noexcept;
     // False if frames of its kind come too fast.
     [[nodiscard]] bool pass(std::uint16_t port, ByteView bytes, const Dissected& frame, Instant now) noexcept;
     void publish() noexcept;
@@ -31,6 +31,7 @@ private:
     std::vector<Outbound> by_kind_;
     std::uint64_t addresses_version_ = 0;
     HostAddresses addresses_;
+    std::size_t last_found_ = 0;  // Among those. Most datagrams are for the same one as the last.
 };
 
 }  // namespace xylem

@@ -121,12 +121,12 @@ TEST_P(LabelledLanes, HealALabelThatTheReceiverHasLostWithinARoundTrip) {
     EXPECT_EQ(far.stats.drops[DropReason::lane_unknown_label].get(), 1U);
 }
 
-// Three times as many as the tables hold.
+// More than twice as many as the tables hold.
 TEST_P(LabelledLanes, AFloodOfNewHeadersLosesNothingAndEvictsNothingInUse) {
     goes_labelled(0);
     run_for(rtt);
     std::size_t arrived = 0;
-    for (std::uint32_t destination = 1; destination <= 200'000; ++destination) {
+    for (std::uint32_t destination = 1; destination <= 300'000; ++destination) {
         near.enqueue(session_frame(destination, 0, 8), now);
         if (destination % 1000 == 0) {
             near.send_frames(now);
@@ -135,12 +135,12 @@ TEST_P(LabelledLanes, AFloodOfNewHeadersLosesNothingAndEvictsNothingInUse) {
             arrived += std::exchange(far.received, {}).size();
         }
     }
-    EXPECT_EQ(arrived, 200'000U + sent.size());
+    EXPECT_EQ(arrived, 300'000U + sent.size());
     EXPECT_GT(near.stats.label_overflows.get(), 100'000U);
     run_for(label_hold + 1s);
-    goes_labelled(300'000);
+    goes_labelled(400'000);
     run_for(rtt);
-    EXPECT_TRUE(goes_labelled(300'000)) << "there is room again";
+    EXPECT_TRUE(goes_labelled(400'000)) << "there is room again";
 }
 
 TEST_P(LabelledLanes, NeverGiveAFrameAnothersHeader) {
@@ -169,6 +169,31 @@ TEST_P(LabelledLanes, NeverGiveAFrameAnothersHeader) {
     }
     EXPECT_GT(far.received.size(), 3000U);
     EXPECT_GT(far.stats.drops[DropReason::lane_unknown_label].get(), 0U);
+}
+
+TEST_P(LabelledLanes, NeverJoinAFragmentToAFrameThatHasItsIdAgain) {
+    send(session_frame(1, 0, 1500));
+    std::ignore = near.out.receive(now + rtt);  // The first piece is lost.
+    for (std::uint32_t number = 1; number <= 65'540; ++number) {
+        near.enqueue(session_frame(1, number, 1500), now);
+        near.send_frames(now);
+        while (const auto datagram = near.out.receive(now + rtt)) {
+            far.receive(*datagram, now);
+        }
+        ASSERT_TRUE(std::exchange(far.received, {}) == std::vector<Bytes>{session_frame(1, number, 1500)})
+            << number;
+    }
+    EXPECT_EQ(far.stats.drops[DropReason::reassembly_abandoned].get(), 1U);
+}
+
+TEST_P(LabelledLanes, AnswerAFloodOfLabelsAtALimitedRate) {
+    const std::size_t before = far.out.sent;
+    for (std::uint32_t destination = 0; destination < 3000; ++destination) {
+        send(session_frame(destination, 0));
+    }
+    run_for(rtt / 2);
+    EXPECT_NEAR(far.out.sent - before, 1024, 4);
+    EXPECT_EQ(far.received.size(), 3000U);
 }
 
 TEST(TxLabels, ASlotThatChangesHandsChangesItsLabel) {

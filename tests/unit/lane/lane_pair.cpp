@@ -64,7 +64,7 @@ void LaneEnd::receive(const ModelledLink::InFlight& datagram, Instant now) {
     std::ignore = lane_.open({datagram.source, datagram.payload}, header, now, opened);  // It is alone.
     PacketList frames;
     if (opened.records != nullptr) {
-        lane_.read_records(opened, now, frames);
+        lane_.read_records(opened, 1, now, frames);
     }
     while (Packet* frame = frames.pop()) {
         frame = labels_.make_whole(frame);

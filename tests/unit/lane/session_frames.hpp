@@ -12,6 +12,7 @@ inline Bytes session_frame(std::uint32_t destination, std::uint32_t number, std:
     Bytes payload(NativeHeader::size + ciphertext, 0xc3);
     NativeHeader{static_cast<std::uint16_t>(number * 7), 0x01020304, 5, number}.write(payload.data());
     store_be<std::uint64_t>(&payload[NativeHeader::size], std::uint64_t{destination} << 32 | number);
+    store_be<std::uint32_t>(&payload[payload.size() - 4], number);
     return encode_traffic({Path{3, 4}, Path{6}, &from, &to, 2, payload});
 }
 
