@@ -127,10 +127,15 @@ void FarEnd::append_frame(Bytes& records, Bytes& passed, ByteView frame, bool is
         append(records, label_field(label, LabelField::is_frame | (is_last ? 0 : LabelField::has_size)));
         append(records, header.sequence.bytes);
         append(records, is_last ? ByteView() : size);
-    } else {
-        append_record(
-            records, RecordKind::split_frame,
-            WireWriter().bytes(label_field(label)).bytes(size).bytes(frame.first(header.size)).take());
+    } else {  // Once in a datagram is enough.
+        const bool offers =
+            std::exchange(channel.last_offer, {channel.counter, label}) != std::pair(channel.counter, label);
+        append_record(records, RecordKind::split_frame,
+                      WireWriter()
+                          .bytes(label_field(offers ? label : no_label))
+                          .bytes(size)
+                          .bytes(frame.first(header.size))
+                          .take());
     }
     append(passed, frame.subspan(header.size));
 }

@@ -57,7 +57,8 @@ private:
     struct Channel {
         std::uint64_t counter = 0;
         std::map<std::pair<Bytes, std::uint64_t>, Label> labels;
-        std::vector<bool> is_acknowledged{false};  // By label.
+        std::vector<bool> is_acknowledged{false};    // By label.
+        std::pair<std::uint64_t, Label> last_offer;  // With the counter of its datagram.
     };
     struct Reading;
 

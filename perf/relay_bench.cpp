@@ -33,9 +33,8 @@ constexpr Workload at_scale(Workload workload) {
     return workload;
 }
 
-constexpr Workload steady(Workload workload) {
-    workload.churns = false;
-    return workload;
+constexpr Workload lasting(std::size_t frame_size, std::size_t flows) {
+    return {.frame_size = frame_size, .lanes = 1000, .flows = flows, .destinations = flows};
 }
 
 constexpr Workload covering_all(Workload workload) {
@@ -50,13 +49,15 @@ constexpr Workload unbatched{.frame_size = small_frame,
                              .destinations = receive_burst_size};
 
 // Those that are compared run side by side.
-constexpr std::array<std::pair<std::string_view, Workload>, 12> workloads{{
+constexpr std::array<std::pair<std::string_view, Workload>, 14> workloads{{
     {"two_workers", {.frame_size = large_frame, .workers = 2}},
     {"large", {large_frame}},
     {"large_cover_all", covering_all({large_frame})},
     {"large_at_scale", at_scale({large_frame})},
-    {"large_steady", steady(at_scale({large_frame}))},
-    {"small_steady", steady(at_scale({small_frame}))},
+    {"large_10000", lasting(large_frame, 10'000)},
+    {"small_10000", lasting(small_frame, 10'000)},
+    {"large_100000", lasting(large_frame, 100'000)},
+    {"small_100000", lasting(small_frame, 100'000)},
     {"small_at_scale", at_scale({small_frame})},
     {"small", unbatched},
     {"small_cover_all", covering_all(unbatched)},

@@ -27,10 +27,27 @@ RelayLoad::RelayLoad(const Workload& workload)
         senders_.push_back({SeededRandom(senders_.size())});
     }
     rig.settle([](FarEnd&, RecordKind, ByteView) {});
+    if (is_large() && workload.flows == workload.destinations) {
+        warm_up();
+    }
+    picks_at_random_ = is_large();
+}
+
+// Flows that last have had their first frame before the measurement starts.
+void RelayLoad::warm_up() {
+    while (senders_[0].next_flow < workload_.flows) {
+        for (rte_mbuf* buffer : seal_round(0)) {
+            rig.offer(buffer);
+        }
+        do {
+            rig.run();
+        } while (collect());
+        end_round();
+    }
 }
 
 std::size_t RelayLoad::next_flow(Sender& sender) const {
-    return (is_large() ? sender.random.number() : sender.next_flow++) % workload_.flows;
+    return (picks_at_random_ ? sender.random.number() : sender.next_flow++) % workload_.flows;
 }
 
 Bytes RelayLoad::make_frame(std::size_t destination, std::uint8_t worker, std::size_t number,
@@ -50,8 +67,7 @@ Bytes RelayLoad::make_frame(std::size_t destination, std::uint8_t worker, std::s
 std::vector<rte_mbuf*> RelayLoad::seal_round(std::uint8_t worker) {
     Sender& sender = senders_[worker];
     // Once every flow has had ten frames, they all turn to other destinations.
-    const std::size_t first_destination =
-        workload_.churns ? frames_checked_ / (10 * workload_.flows) * workload_.flows : 0;
+    const std::size_t first_destination = frames_checked_ / (10 * workload_.flows) * workload_.flows;
     std::vector<rte_mbuf*> datagrams;
     while (datagrams.size() < workload_.datagrams_per_round()) {
         std::size_t flow = next_flow(sender);

@@ -11,8 +11,8 @@ struct Workload {
     // With more than this, every lane sends and receives. Otherwise the first sends, to the others in turn.
     static constexpr std::size_t few_lanes = 100;
     std::size_t flows = 16;
-    std::size_t destinations = 16;  // Each flow has one at a time.
-    bool churns = true;  // If there are more of those, flows move on to others after about ten frames.
+    std::size_t destinations =
+        16;              // If these are more, each flow moves on to another after about ten frames.
     bool mixed = false;  // The frames of a datagram are of different flows.
     std::uint16_t workers = 1;
     LaneCover cover = LaneCover::headers;
@@ -54,6 +54,7 @@ private:
     };
 
     [[nodiscard]] bool is_large() const noexcept { return workload_.lanes > Workload::few_lanes; }
+    void warm_up();
     std::size_t next_flow(Sender& sender) const;
     [[nodiscard]] Bytes make_frame(std::size_t destination, std::uint8_t worker, std::size_t number,
                                    bool relayed) const;
@@ -63,6 +64,7 @@ private:
     std::vector<FarEnd*> ends_;
     std::vector<Path> routes_;  // By destination.
     Bytes filler_;
+    bool picks_at_random_ = false;
     std::vector<Sender> senders_;  // By worker.
     std::size_t frames_checked_ = 0;
 };

@@ -37,7 +37,7 @@ Gcm unshared_gcm();
 
 // The calling thread's: the fastest, unless the thread assigns another.
 inline Gcm& thread_gcm() {
-    static constinit thread_local Gcm chosen;
+    [[gnu::tls_model("initial-exec")]] static constinit thread_local Gcm chosen;  // So that it takes no call.
     if (chosen.expand == nullptr) [[unlikely]] {
         chosen = usable_gcms().front();
     }

@@ -43,8 +43,9 @@ void Egress::enqueue(Peer& best, Packet* frame) noexcept {
     std::vector<Peer*>& waiting = peers.backlogged;
     bool moved = false;
     std::size_t kept = 0;
-    for (std::size_t at = 0, fetched = peers.has_many() ? 0 : waiting.size(); at < waiting.size(); ++at) {
-        for (; fetched < std::min(at + prefetch_distance, waiting.size()); ++fetched) {
+    const std::size_t count = waiting.size();
+    for (std::size_t at = 0, fetched = peers.has_many() ? 0 : count; at < count; ++at) {
+        for (; fetched < count && fetched < at + prefetch_distance; ++fetched) {
             if (const Lane* lane = waiting[fetched]->lane) {
                 lane->prefetch_sealing_key();
             }

@@ -62,19 +62,21 @@ private:
 };
 
 [[gnu::flatten]] void RouteStage::run() noexcept {
-    // In two passes, so that the peers are in the cache for the second.
+    // In two passes, so that the peers and the labels are in the cache for the second.
     NextHops hops(peers);
     PacketList routed;
     while (Packet* frame = frames.pop()) {
         if (frame->form == FrameForm::rx_label && swap_label(*frame)) {
             routed.push(frame);
-        } else if (frame->form != FrameForm::whole) {
-            route_and_remember(frame, hops, routed);
-        } else if (route(frame, hops)) {
+        } else if (frame = labels.make_whole(frame); frame != nullptr && route(frame, hops)) {
+            labels.prefetch_for(*frame, peers.lane_of(frame->to));
             routed.push(frame);
         }
     }
     while (Packet* frame = routed.pop()) {
+        if (frame->form == FrameForm::whole_with_rx_label) {
+            remember_swap(*frame);
+        }
         egress.enqueue(*peers.find(frame->to), frame);
     }
 }
@@ -101,26 +103,15 @@ bool RouteStage::swap_label(Packet& frame) noexcept {
     return true;
 }
 
-[[gnu::noinline]] void RouteStage::route_and_remember(Packet* frame, NextHops& hops,
-                                                      PacketList& routed) noexcept {
-    LabelSwap& swap = labels.rx[frame->label].swap;
-    frame = labels.make_whole(frame);
-    if (frame == nullptr) {
-        return;
-    }
-    const bool has_source_route = frame->follows_source_route = has_port_list(frame->bytes());
-    frame->form = FrameForm::whole;
-    if (!route(frame, hops)) {
-        return;
-    }
-    // A source route that has failed is tried again with the next frame.
-    const LaneId lane = has_source_route == frame->pinned ? peers.lane_of(frame->to) : 0;
-    if (const Label label = lane != 0 ? labels.compress(*frame, lane, turn.now) : no_label;
+[[gnu::noinline]] void RouteStage::remember_swap(Packet& frame) noexcept {
+    LabelSwap& swap = labels.rx[frame.label].swap;
+    frame.form = FrameForm::whole;
+    const LaneId lane = peers.lane_of(frame.to);
+    if (const Label label = lane != 0 ? labels.compress(frame, lane, turn.now) : no_label;
         label != no_label) {
-        const std::uint32_t within = frame->native ? frame->sequence.flow() : 0;
-        swap = {peers.epoch(), frame->flow - within, label, frame->to, frame->native, frame->pinned};
+        const std::uint32_t within = frame.native ? frame.sequence.flow() : 0;
+        swap = {peers.epoch(), frame.flow - within, label, frame.to, frame.native, frame.pinned};
     }
-    routed.push(frame);
 }
 
 // True if the frame is to go to the peer in its `to`. Otherwise it has been disposed of.
@@ -136,6 +127,7 @@ bool RouteStage::route(Packet* frame, NextHops& hops) noexcept {
             inbound.push(frame);
             return false;
         }
+        frame->form = FrameForm::whole;  // Not to be remembered, so that the next frame tries its list again.
     }
     Traffic traffic;
     if (!parse(*frame, traffic)) [[unlikely]] {

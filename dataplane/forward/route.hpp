@@ -30,7 +30,7 @@ private:
     enum class SourceRoute : std::uint8_t { goes_on, ends_here, fails };
 
     bool swap_label(Packet& frame) noexcept;
-    void route_and_remember(Packet* frame, NextHops& hops, PacketList& routed) noexcept;
+    void remember_swap(Packet& frame) noexcept;
     bool route(Packet* frame, NextHops& hops) noexcept;
     SourceRoute follow_source_route(Packet& frame) noexcept;
     void end_here(Packet* frame, const Traffic& traffic) noexcept;

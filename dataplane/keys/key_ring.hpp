@@ -25,9 +25,10 @@ struct LiveKey {
         return channel < remote_workers ? std::optional<std::size_t>(channel + 1U) : std::nullopt;
     }
 
+    [[nodiscard]] bool owns(std::size_t window) const noexcept { return (own_windows >> window & 1) != 0; }
     // The one worker that may use that window, or WindowOwners::nobody.
     [[nodiscard]] std::size_t owner_of(std::size_t window, WindowOwners& owners, std::size_t asker) noexcept {
-        if ((own_windows >> window & 1) != 0) [[likely]] {
+        if (owns(window)) [[likely]] {
             return asker;
         }
         const std::size_t owner = owners.claim(KeyIndex::slot(local_index), serial, window, asker);
@@ -35,12 +36,10 @@ struct LiveKey {
         return owner;
     }
 
-    // The same, but the asker if the window is free, without claiming it.
-    [[nodiscard]] std::size_t owner_if_claimed(std::size_t window, const WindowOwners& owners,
-                                               std::size_t asker) const noexcept {
-        return (own_windows >> window & 1) != 0
-                   ? asker
-                   : owners.peek(KeyIndex::slot(local_index), serial, window, asker);
+    // The same, without claiming a window that is free.
+    [[nodiscard]] std::size_t peek_owner(std::size_t window, const WindowOwners& owners,
+                                         std::size_t asker) const noexcept {
+        return owners.peek(KeyIndex::slot(local_index), serial, window, asker);
     }
 
     [[nodiscard]] LaneVersion lane_version() const noexcept { return lane_version_of(features); }
@@ -84,8 +83,8 @@ public:
     // The margin lets a caller seal all the fragments of a frame without asking again.
     [[nodiscard]] LiveKey* for_sealing(Instant now) const noexcept {
         constexpr std::uint64_t limit = ReplayWindow::counter_limit - 256;
-        const bool usable = sealing_ != nullptr && now < sealing_->retires && sealing_->sealed < limit &&
-                            sealing_->probes_sealed < limit;
+        const bool usable = sealing_ != nullptr && now < sealing_->retires &&
+                            std::max(sealing_->sealed, sealing_->probes_sealed) < limit;
         return usable ? sealing_ : nullptr;
     }
 

@@ -61,6 +61,12 @@ protected:
     // Probing starts at the start of a cache line.
     static LabelSlot home_for(std::uint64_t hash) noexcept { return hash & slot_mask & -slots_per_line; }
 
+    void prefetch_from(LabelSlot home, LabelSlot lines = probes / slots_per_line) const noexcept {
+        for (LabelSlot line = 0; line < lines; ++line) {
+            prefetch_slot(home + line * slots_per_line);
+        }
+    }
+
     // These two move `slot` on from its home. False if there is no such slot.
     template <typename Matches>
     bool find_from(LabelSlot& slot, Matches matches) const noexcept {

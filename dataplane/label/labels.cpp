@@ -12,8 +12,16 @@ namespace xylem {
         }
     }
     header.write(frame->prepend(header_size), frame->sequence);
-    frame->form = FrameForm::whole;
+    const bool is_received = frame->form == FrameForm::rx_label;
+    frame->form = is_received ? FrameForm::whole_with_rx_label : FrameForm::whole;
+    frame->follows_source_route = is_received && has_port_list(frame->bytes());
     return frame;
+}
+
+[[gnu::noinline]] void Labels::prefetch_header(const Packet& frame, LaneId lane) const noexcept {
+    if (FrameHeader header; header.read(frame.bytes())) {
+        tx.prefetch_for(lane, header);
+    }
 }
 
 Label Labels::compress(Packet& frame, LaneId lane, Instant now) noexcept {

@@ -33,11 +33,19 @@ public:
     // no_label.
     Label compress(Packet& frame, LaneId lane, Instant now) noexcept;
 
+    // For a whole frame that is about to be sent on that lane, which may be 0.
+    void prefetch_for(const Packet& frame, LaneId lane) const noexcept {
+        if (tx.has_many() && lane != 0) {
+            prefetch_header(frame, lane);
+        }
+    }
+
     RxLabels rx;
     TxLabels tx;
 
 private:
     Packet* restore_header(Packet* frame) noexcept;
+    void prefetch_header(const Packet& frame, LaneId lane) const noexcept;
 
     PacketPool& pool_;
     LabelSpace last_space_ = 0;

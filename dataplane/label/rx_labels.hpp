@@ -33,11 +33,7 @@ public:
         return std::uint64_t{space} << 32 | std::uint64_t{channel} << 24 | label;
     }
 
-    void prefetch_name(std::uint64_t name) const noexcept {
-        const LabelSlot home = home_of(name);
-        prefetch_slot(home);
-        prefetch_slot(home + slots_per_line);
-    }
+    void prefetch_name(std::uint64_t name) const noexcept { prefetch_from(home_of(name), 2); }
 
     // For a frame that uses the label.
     [[nodiscard]] bool find(std::uint64_t name, Tick now, LabelSlot& slot) noexcept {
@@ -52,6 +48,7 @@ public:
     enum class Outcome : std::uint8_t { known, no_room, contradicts };
     // For a frame that offers it. A label that is known keeps its meaning.
     Outcome learn(std::uint64_t name, const FrameHeader& offered, Tick now, LabelSlot& slot) noexcept {
+        prefetch_from(home_of(name));  // In a full table, every probe is needed.
         if (find(name, now, slot)) {
             return header(slot).matches(offered) ? Outcome::known : Outcome::contradicts;
         }

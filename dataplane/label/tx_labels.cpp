@@ -24,8 +24,11 @@ bool TxLabels::find_or_add(LaneId lane, const FrameHeader& wanted, Tick now, Lab
     const std::uint64_t hash = hash_of(lane, wanted);
     const auto fingerprint = static_cast<std::uint32_t>(hash >> 55);
     const auto matches = [&](LabelSlot each) {
-        return !(*this)[each].is_empty() && (*this)[each].fingerprint == fingerprint &&
-               header(each).matches(wanted);
+        if ((*this)[each].is_empty() || (*this)[each].fingerprint != fingerprint) {
+            return false;
+        }
+        prefetch(&header(each), sizeof(StoredHeader));
+        return header(each).matches(wanted);
     };
     const auto home = home_for(hash);
     if (slot = home; !find_from(slot, matches)) [[unlikely]] {

@@ -51,6 +51,9 @@ public:
         return Label{(*this)[slot].generation} << slot_bits | slot;
     }
 
+    void prefetch_for(LaneId lane, const FrameHeader& wanted) const noexcept {
+        prefetch_from(home_for(hash_of(lane, wanted)), 2);
+    }
     // Finds the header's label, or picks one. False if there is no room.
     [[nodiscard]] bool find_or_add(LaneId lane, const FrameHeader& wanted, Tick now,
                                    LabelSlot& slot) noexcept;

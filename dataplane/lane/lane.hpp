@@ -145,7 +145,7 @@ public:
     void prefetch_self() const noexcept { prefetch(this, 3 * cache_line); }
     void prefetch_opening_key(const LaneHeader& header) const noexcept;
     void prefetch_window(const LaneHeader& header) const noexcept;
-    void prefetch_label(const OpenedDatagram& datagram) const noexcept;
+    void prefetch_for_records(const OpenedDatagram& datagram) const noexcept;
     void prefetch_sealing_key() const noexcept;
 
 private:
@@ -166,10 +166,11 @@ private:
                          std::uint8_t* buffer) noexcept;
     TxPayload seal_labelled(Packet* frame, FrameRecord& record, const FrameRecord::Terms& terms,
                             std::uint8_t* buffer) noexcept;
-    TxPayload seal_batch(QueueReader queue, Packet* frame, FrameRecord& record,
-                         const FrameRecord::Terms& terms, std::size_t room, std::uint8_t* buffer) noexcept;
-    TxPayload start_fragments(Packet* frame, FrameRecord& record, const FrameRecord::Terms& terms,
-                              std::size_t room, std::uint8_t* buffer) noexcept;
+    // These two are called rather than inlined, and take copies so that the caller's can stay in registers.
+    TxPayload seal_batch(QueueReader queue, Packet* frame, FrameRecord record, FrameRecord::Terms terms,
+                         std::size_t room, std::uint8_t* buffer) noexcept;
+    TxPayload start_fragments(Packet* frame, FrameRecord record, FrameRecord::Terms terms, std::size_t room,
+                              std::uint8_t* buffer) noexcept;
     void release_sealed(Packet* frame) noexcept;
     void send(RecordKind kind, ByteView body, Instant now, std::size_t probe_size = 0,
               bool to_candidate = false) noexcept;
@@ -204,8 +205,8 @@ private:
     std::uint64_t serial_;
 
     LanePath candidate_;
-    RateLimit label_replies_{100us, 1024};  // They go ahead of the queues.
     RateLimit move_reports_{250ms, 1};
+    RateLimit label_replies_{100us, 1024};  // They go ahead of the queues.
     boost::container::static_vector<LaneOutput, max_outputs> outputs_;
 
     // The primary part alone uses these.

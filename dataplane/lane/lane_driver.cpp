@@ -10,7 +10,8 @@ constexpr Duration least_scan_interval = 100us;
 }  // namespace
 
 // In passes, so that the ciphers of one datagram and the next overlap, and so do their cache misses.
-[[gnu::flatten]] void LaneDriver::receive(std::span<const RxDatagram> batch) noexcept {
+[[gnu::flatten]] bool LaneDriver::receive(std::span<const RxDatagram> batch) noexcept {
+    std::size_t passed = 0;
     while (!batch.empty()) {
         std::size_t count = 0;
         for (; count < arrivals.size() && !batch.empty(); batch = batch.subspan(1)) {
@@ -27,14 +28,16 @@ constexpr Duration least_scan_interval = 100us;
             }
         }
         for (const Arrival& each : burst.first(lanes.has_many_labels() ? count : 0)) {
-            each.lane->prefetch_label(each.opened);
+            each.lane->prefetch_for_records(each.opened);
         }
         for (const Arrival& each : burst) {
             if (each.opened.records != nullptr) [[likely]] {
                 read_records(*each.lane, each.opened);
+                passed += each.header.passed;
             }
         }
     }
+    return passed != 0;
 }
 
 bool LaneDriver::find_lane(const RxDatagram& datagram, Arrival& arrival) noexcept {

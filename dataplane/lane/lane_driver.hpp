@@ -7,8 +7,8 @@ namespace xylem {
 
 // The lanes' I/O: it brings them datagrams, buffers and the time, and carries out what they put out.
 struct LaneDriver {
-    // Datagrams -> frames, which may borrow their bytes for the turn.
-    void receive(std::span<const RxDatagram> batch) noexcept;
+    // Datagrams -> frames. True if those may borrow bytes of the datagrams, for this turn.
+    bool receive(std::span<const RxDatagram> batch) noexcept;
 
     // Frames -> the lane's port, until the queue is empty, the port is full or the rate forbids more. True if
     // any went. The size is the lane's datagram_size(), and not 0.

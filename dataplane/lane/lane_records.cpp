@@ -56,14 +56,16 @@ private:
         return std::exchange(records_, nullptr);
     }
 
-    void put(Packet* frame, FrameType type = FrameType::traffic) noexcept {
+    void put(Packet* frame) noexcept {
+        frame->from = from_;
+        frames_.push(frame);
+        lane_.note_traffic(now_);
+    }
+    void put_whole(Packet* frame, FrameType type = FrameType::traffic) noexcept {
         if (frame != nullptr) [[likely]] {
             frame->type = type;
-            frame->from = from_;
-            frame->follows_source_route =
-                type == FrameType::traffic && !frame->is_labelled() && has_port_list(frame->bytes());
-            frames_.push(frame);
-            lane_.note_traffic(now_);
+            frame->follows_source_route = type == FrameType::traffic && has_port_list(frame->bytes());
+            put(frame);
         }
     }
 
@@ -88,7 +90,9 @@ private:
             reply(label, LabelField::is_unknown);
             return true;
         }
-        context_.labels.tx.prefetch_slot(context_.labels.rx[slot].swap.label);
+        if (context_.labels.rx.has_many()) {
+            context_.labels.tx.prefetch_slot(context_.labels.rx[slot].swap.label);
+        }
         Packet* frame = rest_.empty()              ? reuse_records_for(payload)
                         : datagram_.passed.empty() ? context_.pool.copy(payload)
                                                    : context_.pool.borrow(payload);
@@ -97,8 +101,8 @@ private:
             frame->label = slot;
             frame->sequence = load_plain<Sequence>(record + label_size);
             frame->rx_buffer = size == datagram_.passed.size() ? datagram_.rx_buffer : 0;
+            put(frame);
         }
-        put(frame);
         return true;
     }
 
@@ -112,11 +116,11 @@ private:
         rest_ = rest_.subspan(record_header_size + body.size());
         if (kind == RecordKind::frame) [[likely]] {
             const bool stays = rest_.empty() && body.size() > worth_keeping;
-            put(stays ? reuse_records_for(body) : context_.pool.copy(body));
+            put_whole(stays ? reuse_records_for(body) : context_.pool.copy(body));
         } else if (kind == RecordKind::fragment) {
             take_fragment(body, {});
         } else if (kind == RecordKind::marker) {
-            put(context_.pool.copy(body), FrameType::marker);
+            put_whole(context_.pool.copy(body), FrameType::marker);
         } else if (kind >= RecordKind::heartbeat && kind <= RecordKind::probe_reply) {
             take_stamp(kind, body);
         } else if (kind == RecordKind::split_frame && has_labels()) {
@@ -144,7 +148,7 @@ private:
                 frame->form = FrameForm::whole_with_rx_label;
             }
         }
-        put(frame);
+        put_whole(frame);
         return true;
     }
 
@@ -165,7 +169,7 @@ private:
     }
 
     void take_fragment(ByteView body, ByteView payload) noexcept {
-        put(context_.reassembly.add(lane_.serial_, datagram_.channel, body, payload, now_));
+        put_whole(context_.reassembly.add(lane_.serial_, datagram_.channel, body, payload, now_));
     }
 
     // Only from covered bytes, so nobody on the way has a say in what a label means.
@@ -194,7 +198,9 @@ private:
         if (body.size() < LabelReply::head_size || body.size() > LabelReply::max_size) {
             return context_.stats.count_drop(DropReason::record_malformed);
         }
-        hand_over(handoff::LabelsAnswered{lane_.id_, LabelReply::read(body)});
+        const LabelReply answer = LabelReply::read(body);
+        context_.labels.tx.prefetch_slot(LabelField::read(answer.fields.data()));
+        hand_over(handoff::LabelsAnswered{lane_.id_, answer});
     }
 
     [[gnu::noinline]] void hand_over(const LaneOutput& record) noexcept {
@@ -242,14 +248,19 @@ void Lane::read_records(const OpenedDatagram& datagram, TreePort from, Instant n
     RecordReader(*this, datagram, from, now, frames).run();
 }
 
-void Lane::prefetch_label(const OpenedDatagram& datagram) const noexcept {
+// For the first record alone, which is most often the only one.
+void Lane::prefetch_for_records(const OpenedDatagram& datagram) const noexcept {
     if (datagram.records == nullptr) [[unlikely]] {
         return;
     }
     const std::uint8_t* record = datagram.records->data;  // If it is shorter, a tag's room follows.
-    const Label label =
-        LabelField::read((record[0] & LabelField::is_frame) != 0 ? record : record + record_header_size);
-    context_.labels.rx.prefetch_name(RxLabels::name_of(datagram.key->label_space, datagram.channel, label));
+    if ((record[0] & LabelField::is_frame) == 0) {        // It may well call for a reply, or be one.
+        prefetch(&label_replies_, 3 * cache_line);
+        prefetch_sealing_key();
+        record += record_header_size;
+    }
+    context_.labels.rx.prefetch_name(
+        RxLabels::name_of(datagram.key->label_space, datagram.channel, LabelField::read(record)));
 }
 
 }  // namespace xylem

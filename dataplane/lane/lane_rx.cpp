@@ -29,9 +29,15 @@ std::size_t Lane::open(const RxDatagram& datagram, const LaneHeader& header, Ins
         (header.passed != 0 && key->lane_cover() == LaneCover::all)) [[unlikely]] {
         return drop(DropReason::lane_malformed);
     }
-    if (const auto owner = key->owner_if_claimed(*window, shared_.window_owners, context_.worker);
-        owner != context_.worker) [[unlikely]] {
+    const auto leave_to = [&](std::size_t owner) {
         return owner != WindowOwners::nobody ? owner : drop(DropReason::lane_unknown_key);
+    };
+    const bool owns_window = key->owns(*window);
+    if (!owns_window) [[unlikely]] {
+        if (const auto owner = key->peek_owner(*window, shared_.window_owners, context_.worker);
+            owner != context_.worker) {
+            return leave_to(owner);
+        }
     }
     ReplayWindow& replays = key->windows[*window];
     if (!replays.is_fresh(header.counter)) [[unlikely]] {
@@ -39,9 +45,10 @@ std::size_t Lane::open(const RxDatagram& datagram, const LaneHeader& header, Ins
     }
     // A large frame stays where it is opened, and may need room there for the header that its label stands
     // for.
-    Packet* records = context_.pool.allocate(
-        header.covered,
-        Packet::frame_headroom + (header.covered > worth_keeping ? StoredHeader::max_size : 0));
+    Packet* records =
+        header.covered <= worth_keeping
+            ? context_.pool.allocate(worth_keeping)
+            : context_.pool.allocate(header.covered, Packet::frame_headroom + StoredHeader::max_size);
     if (records == nullptr) [[unlikely]] {
         return drop(DropReason::no_buffer);
     }
@@ -50,11 +57,14 @@ std::size_t Lane::open(const RxDatagram& datagram, const LaneHeader& header, Ins
         return drop(DropReason::lane_forged);
     }
     // Only now, or a forgery could tie the window to a worker that the lane does not arrive at.
-    if (const auto owner = key->owner_of(*window, shared_.window_owners, context_.worker);
-        owner != context_.worker) [[unlikely]] {
-        context_.pool.release(records);
-        return owner != WindowOwners::nobody ? owner : drop(DropReason::lane_unknown_key);
+    if (!owns_window) [[unlikely]] {
+        if (const auto owner = key->owner_of(*window, shared_.window_owners, context_.worker);
+            owner != context_.worker) {
+            context_.pool.release(records);
+            return leave_to(owner);
+        }
     }
+    records->size = static_cast<std::uint32_t>(header.covered);
     note_arrival(header, replays.next(), datagram, now);
     replays.accept(header.counter);
     opened.records = records;

@@ -71,9 +71,8 @@ TxPayload Lane::seal_labelled(Packet* frame, FrameRecord& record, const FrameRec
 }
 
 [[gnu::noinline, gnu::flatten]] TxPayload Lane::seal_batch(QueueReader queue, Packet* frame,
-                                                           FrameRecord& record,
-                                                           const FrameRecord::Terms& terms, std::size_t room,
-                                                           std::uint8_t* buffer) noexcept {
+                                                           FrameRecord record, FrameRecord::Terms terms,
+                                                           std::size_t room, std::uint8_t* buffer) noexcept {
     std::uint8_t* const records = buffer + lane_header_size(keys_.sealing()->lane_version());
     std::uint8_t* end = records;
     PacketList passing;
@@ -109,9 +108,8 @@ void Lane::release_sealed(Packet* frame) noexcept {
     context_.pool.release(frame);
 }
 
-[[gnu::noinline]] TxPayload Lane::start_fragments(Packet* frame, FrameRecord& record,
-                                                  const FrameRecord::Terms& terms, std::size_t room,
-                                                  std::uint8_t* buffer) noexcept {
+[[gnu::noinline]] TxPayload Lane::start_fragments(Packet* frame, FrameRecord record, FrameRecord::Terms terms,
+                                                  std::size_t room, std::uint8_t* buffer) noexcept {
     const std::size_t payload = record.payload_size(*frame);
     frame = context_.labels.make_whole(frame);
     if (frame == nullptr) {

@@ -18,14 +18,23 @@ ByteSpan DatagramPort::bytes_in(const rte_mbuf* buffer) noexcept {
 
 DatagramPort::~DatagramPort() {
     rte_pktmbuf_free(reserved_);
+    if (next_ != nullptr) {
+        rte_mbuf_raw_free(next_);
+    }
 }
 
+// While the buffers that came in are still in use, a fresh one is seldom in the cache. So one is taken ahead.
 std::uint8_t* DatagramPort::reserve() noexcept {
     if (reserved_ == nullptr) {
-        reserved_ = rte_pktmbuf_alloc(pool_);
+        reserved_ = next_ != nullptr ? next_ : rte_mbuf_raw_alloc(pool_);
         if (reserved_ == nullptr) [[unlikely]] {
             return nullptr;
         }
+        next_ = rte_mbuf_raw_alloc(pool_);
+        if (next_ != nullptr) [[likely]] {
+            prefetch(next_, sizeof(rte_mbuf));
+        }
+        rte_pktmbuf_reset(reserved_);
         prefetch(rte_pktmbuf_mtod(reserved_, std::uint8_t*) - cache_line);  // For the headers.
     }
     return rte_pktmbuf_mtod(reserved_, std::uint8_t*);

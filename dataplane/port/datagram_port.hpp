@@ -112,6 +112,7 @@ private:
     rte_mempool* pool_;
     Capabilities capabilities_;
     rte_mbuf* reserved_ = nullptr;
+    rte_mbuf* next_ = nullptr;  // Not yet reset.
     std::size_t waiting_ = 0;
     bool is_full_ = false;  // The device has refused some in this turn, so other peers need not try.
     Instant stuck_since_ = never;

@@ -162,7 +162,9 @@ bool Worker::turn(Instant now, bool poll_devices) {
         ring_rx_.run();
     }
     busy = (poll_devices && receive_from_kernel()) || rings_wait || busy;
-    lane_driver_.receive(ports_.received());
+    if (!lane_driver_.receive(ports_.received())) {
+        ports_.release();  // At once, so that what is sent can go into buffers that are still in the cache.
+    }
 
     do {
         session_tx_.run();

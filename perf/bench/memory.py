@@ -48,8 +48,9 @@ def measure(_: Network) -> list[Figure]:
             Figure(f"{name}_gain_at_scale", "  that, against the release", "x", gain_at_scale, at_least=1),
         ]
         if name != "batched":
-            steady = ratios(rates(f"{name}_steady"), rates(name), 100)
-            figures.append(Figure(f"{name}_steady", "  with 1,000 lanes, and flows that last", "% kept", steady))
+            for flows in (10_000, 100_000):
+                kept = ratios(rates(f"{name}_{flows}"), rates(name), 100)
+                figures.append(Figure(f"{name}_{flows}", f"  with {flows:,} lasting flows on them", "% kept", kept))
             covered = ratios(rates(f"{name}_cover_all"), rates(name, "release"))
             figures.append(Figure(f"{name}_cover_all", "  `cover: all`, against the release", "x", covered, at_least=1))
     mixed = ratios(rates("mixed_at_scale"), rates("mixed_at_scale", "release"))

@@ -61,6 +61,7 @@ def test_full_packets_to_routers_and_sites_cross_a_relay_whole_and_in_their_buff
     wait_for("full packets to cross whole", crosses_whole)
 
 
+@pytest.mark.paced
 @pytest.mark.parametrize("strict", [None, "left", "relay"])
 def test_cover_all_at_either_end_hides_the_ciphertext_that_links_two_hops(network, strict):
     left, relay, right, routes = relayed(network)
@@ -85,6 +86,7 @@ def test_cover_all_at_either_end_hides_the_ciphertext_that_links_two_hops(networ
     assert len(endings[0] & endings[1]) == (0 if strict else 6)
 
 
+@pytest.mark.paced
 def test_damaged_ciphertext_passes_the_relay_and_is_dropped_at_its_destination(network, other):
     left, relay = network.router("left"), network.router("relay")
     route = network.peer(left, relay, gateway=True)

@@ -2,6 +2,7 @@
 
 #include "common/next_hop.hpp"
 #include "common/wire/codec.hpp"
+#include "common/wire/elided_ipv6.hpp"
 #include "common/wire/traffic.hpp"
 #include "tests/unit/common/frame_vectors.hpp"
 
@@ -133,6 +134,29 @@ TEST(NextHop, ForwardsOnlyToACloserPeerAndBelowTheWatermark) {
     EXPECT_EQ(choice.distance, 2U);
     EXPECT_TRUE(choice.forwards(3));
     EXPECT_FALSE(choice.forwards(2));
+}
+
+TEST(ElidedIpv6, LeavesOutOnlyTheTwoKeysOwnAddressesAndGivesThemBack) {
+    const Ipv6Address source{2, 1};
+    const Ipv6Address destination{2, 2};
+    const Bytes message = WireWriter()
+                              .bytes(Bytes{1, 0x6b, 0x81, 0x23, 0x45, 0, 3, 17, 63})
+                              .bytes(source)
+                              .bytes(destination)
+                              .bytes(Bytes{7, 8, 9})
+                              .take();
+    Bytes buffer = message;
+    const ByteSpan elided = elide_addresses(buffer, source, destination);
+    EXPECT_EQ(to_bytes(elided), (Bytes{7, 0x6b, 0x81, 0x23, 0x45, 17, 63, 7, 8, 9}));
+    EXPECT_TRUE(restore_addresses(elided.first(6), source, destination).empty());
+    EXPECT_EQ(to_bytes(restore_addresses(elided, source, destination)), message);
+
+    for (const std::size_t at : {0, 6, 24, 40}) {  // The content, the length, and each address.
+        Bytes other = message;
+        other[at] ^= 4;
+        buffer = other;
+        EXPECT_EQ(to_bytes(elide_addresses(buffer, source, destination)), other) << at;
+    }
 }
 
 }  // namespace
