@@ -98,8 +98,7 @@ public:
     }
     [[nodiscard]] bool can_seal(Instant now) const noexcept { return keys_.for_sealing(now) != nullptr; }
 
-    // Receiving: lane_rx.cpp, then lane_records.cpp. It takes two steps, so that a batch can be opened at
-    // once.
+    // Receiving: lane_rx.cpp, then lane_records.cpp. In two steps, so that a burst can be opened at once.
 
     // For a datagram whose header names this lane. Returns the worker that it is for: if another part owns
     // its replay window, this one has done nothing.

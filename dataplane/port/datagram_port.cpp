@@ -47,7 +47,7 @@ void DatagramPort::commit(const LanePath& path, TxPayload payload) noexcept {
 void DatagramPort::commit(const LanePath& path, TxPayload payload, rte_mbuf* received) noexcept {
     received->data_off =
         static_cast<std::uint16_t>(payload.start - static_cast<std::uint8_t*>(received->buf_addr));
-    received->ol_flags &= RTE_MBUF_F_EXTERNAL | RTE_MBUF_F_INDIRECT;
+    received->ol_flags = 0;
     append(path, payload, received);
 }
 

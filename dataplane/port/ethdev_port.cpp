@@ -10,8 +10,12 @@ namespace {
 // A buffer that is sent on may sit in another device's TX ring for long. So none is, unless its pool has this
 // many left to receive with.
 constexpr unsigned rx_reserve = 512;
-// It may come over IPv4 and go on over IPv6.
-constexpr std::size_t underlay_growth = underlay_overhead(false) - underlay_overhead(true);
+
+// It must own its bytes, and have room to go on over IPv6 if it came over IPv4.
+bool can_be_sent_on(const rte_mbuf& frame) noexcept {
+    return RTE_MBUF_DIRECT(&frame) && frame.nb_segs == 1 &&
+           frame.data_off >= underlay_overhead(false) - underlay_overhead(true);
+}
 
 // Unlike rte_mempool_avail_count(), this does not walk the cache of every possible core.
 unsigned spare_buffers(const rte_mempool& pool) noexcept {
@@ -44,7 +48,7 @@ EthdevPort::EthdevPort(const PortContext& context, std::uint16_t number, std::si
             if (!parse_underlay(bytes_in(frame), datagram)) [[unlikely]] {
                 batch.datagrams.pop_back();
                 context_.stats.count_drop(DropReason::not_a_lane_datagram);
-            } else if (lends && frame->data_off >= underlay_growth && frame->nb_segs == 1) [[likely]] {
+            } else if (lends && can_be_sent_on(*frame)) [[likely]] {
                 datagram.rx_buffer = static_cast<RxBufferId>(batch.buffers.size());
             }
         }
