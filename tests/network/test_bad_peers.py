@@ -7,7 +7,7 @@ import time
 
 import pytest
 
-from observe import halted, wait_for_refusal
+from observe import halted, wait_for_metric, wait_for_refusal
 from testnet import Flow, Router, wait_for, wait_for_ping
 from testnet.nodes import PORT
 from testnet.stock_wire import hello
@@ -48,6 +48,20 @@ def test_another_protocol_version_shows_as_such(network):
     router.start()
     wait_until_closed(connect(router, hello(minor_version=6)), timeout=2)
     assert "0.6" in wait_for_refusal(router, "version")["error"]
+
+
+@pytest.mark.paced
+def test_a_flood_of_handshakes_displaces_its_own_and_not_an_older_one(network):
+    router = network.router("router")
+    router.start()
+    with connect(router, b"") as honest, contextlib.ExitStack() as flood:
+        for number in range(16 * 32):
+            idle = flood.enter_context(router.socket(socket.AF_INET))
+            idle.bind((f"127.0.1.{1 + number % 16}", 0))
+            idle.connect(("127.0.0.1", PORT))
+        wait_for_metric(router, "xylem_stream_inbound_over_limit_total", 1)
+        honest.sendall(hello())
+        router.wait_for_status("the older one to be a peer", lambda status: status["peers"] == 1)
 
 
 @pytest.mark.paced

@@ -51,7 +51,7 @@ def test_a_late_answer_is_not_taken_for_the_next_probe(pair):
     with ThreadPoolExecutor(1) as pool:
         with halted(far.status()["pids"]["control"]):
             assert near.control("probe", key=far.key, timeout_ms=50)["result"]["rtt_ms"] is None
-            pair.route.gateway.filter(f"ip saddr {pair.route.near.ipv4} udp length 110-400 counter drop")
+            pair.route.gateway.filter(f"ip saddr {pair.route.near.ipv4} udp length 60-400 counter drop")
             second = pool.submit(near.control, "probe", key=far.key, timeout_ms=1000)
             wait_for("it to be lost", lambda: "packets 1" in pair.route.gateway.run("nft", "list", "ruleset").stdout)
         assert second.result()["result"]["rtt_ms"] is None
@@ -126,7 +126,7 @@ def test_tshark_opens_a_capture_of_the_port_and_the_host_interface(pair):
     echoes = dissect(file, *fields, "icmpv6.type", "ipv6.dst", where="icmpv6.echo.identifier")
     assert sorted(echoes) == [("xylem0", into, "129", near.address)] * 5 + [("xylem0", out, "128", far.address)] * 5
     # Not by the exact size, since other frames may share an echo's datagram. Probes are as large.
-    is_echo = f"udp.dstport == {PORT} && frame.len >= 800 && udp.payload[1] != 0xff"
+    is_echo = f"udp.dstport == {PORT} && frame.len >= 800 && udp.payload[0] != 0x5f"
     datagrams = dissect(file, *fields, "ip.dst", where=is_echo)
     port = route.near.interface
     assert sorted(datagrams) == [(port, into, route.near.ipv4)] * 5 + [(port, out, route.far.ipv4)] * 5

@@ -43,8 +43,8 @@ bool Listener::admit(Medium medium, Origin origin) {
         return false;
     }
     if (is_crowded || handshakes_.size() == max_handshakes) {
-        const auto oldest = is_crowded ? std::ranges::find(handshakes_, attempt.address, &Attempt::address)
-                                       : handshakes_.begin();
+        const auto oldest = std::ranges::find(handshakes_, is_crowded ? attempt.address : busiest_source(),
+                                              &Attempt::address);
         manager_.context.count(StreamCounter::inbound_over_limit);
         manager_.disconnect(oldest->link, "too many handshakes are under way");
         handshakes_.erase(oldest);
@@ -57,6 +57,17 @@ bool Listener::admit(Medium medium, Origin origin) {
         {std::bind_front(&Listener::handle_accepted, this), std::bind_front(&Listener::handle_ended, this)});
     handshakes_.push_back(std::move(attempt));
     return true;
+}
+
+// Under a flood every handshake is slow, so age alone would pick an honest one as readily as any.
+std::optional<IpAddress> Listener::busiest_source() const {
+    std::map<std::optional<IpAddress>, std::size_t> counts;
+    for (const Attempt& attempt : handshakes_) {
+        ++counts[attempt.address];
+    }
+    return std::ranges::max_element(handshakes_, {},
+                                    [&](const Attempt& each) { return counts[each.address]; })
+        ->address;
 }
 
 void Listener::handle_accepted(LinkId link, const PublicKey& key) {

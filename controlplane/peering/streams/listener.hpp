@@ -11,7 +11,7 @@ namespace xylem {
 // Admits the connections of all listeners, within limits, and remembers whom it refused.
 class Listener {
 public:
-    static constexpr std::size_t max_handshakes = 512;  // Beyond it, the oldest gives way.
+    static constexpr std::size_t max_handshakes = 512;  // Beyond it, one of the busiest source gives way.
     static constexpr std::size_t max_handshakes_per_address = 32;
     static constexpr std::size_t max_refusals = 16;
     static constexpr Duration refusal_lifetime = 2min;
@@ -42,6 +42,7 @@ private:
         Instant since;
     };
 
+    [[nodiscard]] std::optional<IpAddress> busiest_source() const;
     void handle_accepted(LinkId link, const PublicKey& key);
     void handle_ended(LinkId link, const Ending& ending);
 
