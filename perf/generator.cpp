@@ -42,7 +42,11 @@ public:
           sink_(sink, port),
           payload_(packet_size + (native ? native_overhead : stock_overhead)) {
         SeededRandom(1).fill(payload_);
-        payload_[0] = static_cast<std::uint8_t>(native ? SessionType::native : SessionType::stock_data);
+        if (native) {
+            NativeHeader{}.write(payload_.data());
+        } else {
+            payload_[0] = static_cast<std::uint8_t>(SessionType::stock_data);
+        }
     }
 
     // Stock nodes take a few seconds to learn new coordinates.

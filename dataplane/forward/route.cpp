@@ -121,11 +121,12 @@ bool RouteStage::route(Packet* frame, NextHops& hops) noexcept {
         return false;
     }
     if (frame->follows_source_route) {
-        if (const SourceRoute outcome = follow_source_route(*frame); outcome == SourceRoute::goes_on) {
-            return true;
-        } else if (outcome == SourceRoute::ends_here) {
+        const SourceRoute outcome = follow_source_route(*frame);
+        if (outcome == SourceRoute::ends_here) {
             inbound.push(frame);
-            return false;
+        }
+        if (outcome != SourceRoute::fails) {
+            return outcome == SourceRoute::goes_on;
         }
         frame->form = FrameForm::whole;  // Not to be remembered, so that the next frame tries its list again.
     }
