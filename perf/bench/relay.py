@@ -7,6 +7,7 @@ from typing import NamedTuple
 from bench.cpu import CpuTime, start_meter
 from bench.figures import Figure, interleave, ratios, scaled
 from testnet import Network, NetworkError, Node, Router
+from testnet.keys import Identity
 from testnet.nodes import BUILD, PORT
 
 CONGESTION = "cubic"
@@ -45,6 +46,8 @@ def require_lanes(relay: Router) -> None:
 def measure(network: Network) -> list[Figure]:
     stock, on_tcp = network.stock("stock"), network.router("tcp")
     entrance, on_lanes, way_out = (network.router(name) for name in ("entrance", "lanes", "exit"))
+    # With a low key it stays the root. It would take a minute to get over a root that has left.
+    stock.identity = min(Identity.generate() for _ in range(16))
     network.peer(entrance, on_lanes)
     network.peer(way_out, on_lanes)
     attach = partial(attach_generator, network)
