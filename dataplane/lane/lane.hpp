@@ -119,7 +119,7 @@ public:
     TxPayload seal_fragment(std::uint8_t* buffer) noexcept;
     void release_fragmented_frame() noexcept;
 
-    void handle(const handoff::LabelsAnswered& answered, Instant now) noexcept;
+    void handle(const handoff::LabelsAnswered& answered) noexcept;
 
     // It follows the frames that have been sealed, and comes out among them at the other end.
     void send_marker(ByteView body, Instant now) noexcept { send(RecordKind::marker, body, now); }
@@ -161,6 +161,9 @@ private:
     void note_arrival(const LaneHeader& header, std::uint64_t expected, const RxDatagram& datagram,
                       Instant now) noexcept;
 
+    [[nodiscard]] bool passes_payload_of(const FrameRecord& record) const noexcept {
+        return record.is_split() && cover_ == LaneCover::headers;
+    }
     TxPayload seal_alone(Packet* frame, FrameRecord& record, const FrameRecord::Terms& terms,
                          std::uint8_t* buffer) noexcept;
     TxPayload seal_labelled(Packet* frame, FrameRecord& record, const FrameRecord::Terms& terms,

@@ -154,7 +154,7 @@ void LaneDriver::take(const handoff::LaneTraffic& note) noexcept {
 
 void LaneDriver::take(const handoff::LabelsAnswered& answered) noexcept {
     if (Lane* lane = lanes.find_in_use(answered.lane)) {
-        lane->handle(answered, turn.now);
+        lane->handle(answered);
     } else {
         stats.count_drop(DropReason::peer_gone);
     }
@@ -195,7 +195,7 @@ void LaneDriver::carry_out(Lane& lane, const handoff::LaneTraffic& note) noexcep
 void LaneDriver::carry_out(Lane& lane, const handoff::LabelsAnswered& answered) noexcept {
     const std::size_t sender = answered.reply.channel;
     if (sender == handoffs.self()) {
-        lane.handle(answered, turn.now);
+        lane.handle(answered);
     } else if (sender < handoffs.workers()) {
         handoffs.send(sender, answered);
     } else {

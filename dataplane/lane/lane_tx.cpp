@@ -32,7 +32,7 @@ TxPayload Lane::seal_frames(QueueReader queue, std::size_t size, std::uint8_t* b
 // Where it can, it leaves the payload where it lies, and writes the rest in front of that.
 TxPayload Lane::seal_alone(Packet* frame, FrameRecord& record, const FrameRecord::Terms& terms,
                            std::uint8_t* buffer) noexcept {
-    const bool passes = record.is_split() && cover_ == LaneCover::headers;
+    const bool passes = passes_payload_of(record);
     if (passes && record.is_labelled()) [[likely]] {
         return seal_labelled(frame, record, terms, buffer);
     }
@@ -85,7 +85,7 @@ TxPayload Lane::seal_labelled(Packet* frame, FrameRecord& record, const FrameRec
             return seal_alone(frame, record, terms, buffer);
         }
         end = record.write(end, *frame, is_last, terms);
-        if (record.is_split() && cover_ == LaneCover::headers) {
+        if (passes_payload_of(record)) {
             passed += frame->size;
             passing.push(frame);
         } else {
@@ -115,7 +115,7 @@ void Lane::release_sealed(Packet* frame) noexcept {
     if (frame == nullptr) {
         return {};
     }
-    const bool passes = record.is_split() && cover_ == LaneCover::headers;
+    const bool passes = passes_payload_of(record);
     const std::size_t most = room - fragment_headers(record.is_split());
     fragmenting_ = {frame, record.is_split(), record.take_offer(terms), frame->size - (passes ? payload : 0)};
     fragment_ = {static_cast<std::uint16_t>(fragment_.id + 1), 0,
@@ -190,7 +190,7 @@ std::uint32_t Lane::seal_records(ByteView records, std::size_t passed, std::uint
     return size;
 }
 
-void Lane::handle(const handoff::LabelsAnswered& answered, Instant /*now*/) noexcept {
+void Lane::handle(const handoff::LabelsAnswered& answered) noexcept {
     const LabelReply& reply = answered.reply;
     const LiveKey* key = keys_.sealing();
     if (key != nullptr && key->label_space != 0 &&

@@ -3,13 +3,9 @@
 #include <sys/mman.h>
 
 #include "common/failure.hpp"
+#include "dataplane/packet/zero_pages.hpp"
 
 namespace xylem {
-namespace {
-
-constexpr std::size_t huge_page = 2 << 20;
-
-}  // namespace
 
 PacketPool::PacketPool(WorkerStats& stats, std::size_t budget, bool huge_pages)
     : stats_(stats), huge_pages_(huge_pages) {

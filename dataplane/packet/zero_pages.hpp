@@ -8,6 +8,9 @@
 
 namespace xylem {
 
+// A transparent one. The kernel aligns a mapping that is made of whole ones.
+inline constexpr std::size_t huge_page = 2 << 20;
+
 // An array that starts as zeros, and costs no memory until it is used.
 template <typename Element>
 class ZeroPages {
@@ -20,9 +23,6 @@ public:
     Element& operator[](std::size_t at) const noexcept { return elements_.get()[at]; }
 
 private:
-    static constexpr std::size_t huge_page =
-        2 << 20;  // The kernel aligns a mapping that is made of whole ones.
-
     struct Unmap {
         void operator()(Element* memory) const noexcept { munmap(memory, size); }
         std::size_t size;

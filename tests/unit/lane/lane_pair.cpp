@@ -104,7 +104,7 @@ void LaneEnd::drain(Instant now) {
         } else if (const auto* note = std::get_if<handoff::LaneTraffic>(&*output)) {
             lane_.handle(*note, now);
         } else if (const auto* answered = std::get_if<handoff::LabelsAnswered>(&*output)) {
-            lane_.handle(*answered, now);
+            lane_.handle(*answered);
         } else if (const auto* seen = std::get_if<event::LaneSeenAt>(&*output)) {
             entry_.candidate = entry_.path;
             entry_.candidate.remote = seen->source;
